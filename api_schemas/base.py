@@ -1,0 +1,88 @@
+"""The model and the scalar types that every schema is built from."""
+
+import math
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+)
+
+# Far beyond any real input, and small enough that squares and products stay finite.
+LARGEST_NUMBER = 1e15
+
+Value = TypeVar("Value")
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
+    )
+
+
+class SpecError(ValueError):
+    """An input that cannot be used. The message says what would work."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(f"{field}: {message}")
+        self.field = field
+        self.message = message
+
+
+def required(value: Value | None, field: str) -> Value:
+    if value is None:
+        raise SpecError(field, "is required, because this flow has no default for it")
+    return value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("must be a number, written without quotes")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("must be a finite number, not NaN or infinity")
+    if abs(value) > LARGEST_NUMBER:
+        raise ValueError(f"must be no larger than {LARGEST_NUMBER:g} in size")
+    return value
+
+
+def _number_or_text(value: Any) -> float | str:
+    if isinstance(value, str):
+        if len(value) > 64:
+            raise ValueError("must be at most 64 characters long")
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("must be a number or a string")
+    return float(_number(value))
+
+
+def _ascending(bounds: tuple[Any, Any]) -> tuple[Any, Any]:
+    low, high = bounds
+    if low is not None and high is not None and low >= high:
+        raise ValueError(
+            f"must be [min, max] with min below max, not [{low:g}, {high:g}] "
+            "(longitudes across 180 run on, as in [170, 190])"
+        )
+    return bounds
+
+
+IS_NUMBER = BeforeValidator(_number)
+Number = Annotated[float, IS_NUMBER]
+Share = Annotated[float, Field(gt=0, le=1), IS_NUMBER]
+Count = Annotated[int, Field(ge=1), IS_NUMBER]
+# JavaScript clients hold whole numbers exactly up to 2^53.
+Seed = Annotated[int, Field(ge=0, lt=2**53, strict=True)]
+Point = tuple[Number, Number]
+Range = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+OpenRange = Annotated[tuple[Number | None, Number | None], AfterValidator(_ascending)]
+
+# A number on a model flow; a string such as "25km" or an ISO 8601 time on real currents.
+Quantity = Annotated[
+    float | str,
+    PlainValidator(_number_or_text),
+    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string", "maxLength": 64}]}),
+]

@@ -1,0 +1,54 @@
+"""Controls: velocities that the vehicle adds to the current."""
+
+import math
+from typing import Literal
+
+from api_schemas.base import Model, Point, Quantity, SpecError, required
+from api_schemas.frame import Frame
+from api_schemas.regions import Circle, Region
+
+
+class Corral(Model):
+    """Beyond `radius`, move toward `center` at `gain` times the distance from it."""
+
+    kind: Literal["corral"] = "corral"
+    center: Point | None = None
+    """On the double gyre, the left attractor by default."""
+    radius: Quantity | None = None
+    """Such as "25km" on a geographic dataset. On the double gyre, 0.4 by default."""
+    gain: Quantity | None = None
+    """Per unit time, such as "0.5/d" on a geographic dataset. On the double gyre, 0.25."""
+    within: Region | None = None
+    """The control acts only here. Everywhere by default."""
+    max_speed: Quantity | None = None
+    """A cap on the control's speed, such as "0.25m/s". None by default."""
+    check_interval: Quantity | None = None
+    """How often the on/off state is read, to count actuations. It does not alter the motion."""
+
+    def check(self, frame: Frame) -> None:
+        frame.check_point(required(self.center, "control.center"), "control.center")
+        self.radius_in(frame)
+        if self.gain_in(frame) < 0:
+            raise SpecError("control.gain", "must be zero or more")
+        self.max_speed_in(frame)
+        self.check_interval_in(frame)
+
+    def circles(self) -> list[Circle]:
+        """What to draw of the control."""
+        radius = required(self.radius, "control.radius")
+        return [Circle(center=required(self.center, "control.center"), radius=radius)]
+
+    def radius_in(self, frame: Frame) -> float:
+        """Zero keeps the control on everywhere."""
+        return frame.radius(self.radius, "control.radius", allow_zero=True)
+
+    def gain_in(self, frame: Frame) -> float:
+        return frame.rate(self.gain, "control.gain")
+
+    def max_speed_in(self, frame: Frame) -> float:
+        if self.max_speed is None:
+            return math.inf
+        return frame.speed(self.max_speed, "control.max_speed")
+
+    def check_interval_in(self, frame: Frame) -> float:
+        return frame.duration(self.check_interval, "control.check_interval")

@@ -1,0 +1,116 @@
+"""What is known of an uploaded dataset."""
+
+import math
+import statistics
+from itertools import pairwise
+from typing import Literal
+
+from api_schemas.base import Model, Range
+from api_schemas.documents import Link
+from api_schemas.facts import FlowFacts
+from api_schemas.frame import Frame
+
+# Longitude and latitude stop being usable coordinates at the poles.
+POLAR_LIMIT = 89.0
+# Coordinates stored as float32 put an edge node slightly off its nominal place.
+_EDGE_SLACK_CELLS = 1e-3
+
+
+class DatasetInfo(Model):
+    """The canonical form of a dataset: a regular grid with ascending axes."""
+
+    frame: Frame
+    x: Range
+    y: Range
+    nx: int
+    ny: int
+    wraps: bool
+    """The grid closes around the globe, and its last column repeats the first."""
+    times: list[float]
+    max_speed: float
+    """m/s, where the frame has units."""
+    crossing_rate: float
+    """The most cells that the current crosses in one unit of the frame's time."""
+    land_fraction: float
+    detected: dict[str, str]
+    assumed: list[str]
+    warnings: list[str]
+
+    @property
+    def spacing(self) -> tuple[float, float]:
+        return (self.x[1] - self.x[0]) / (self.nx - 1), (self.y[1] - self.y[0]) / (self.ny - 1)
+
+    def facts(self) -> FlowFacts:
+        frame, (dx, dy) = self.frame, self.spacing
+        slack_x, slack_y = _EDGE_SLACK_CELLS * dx, _EDGE_SLACK_CELLS * dy
+        south, north = self.y[0] - slack_y, self.y[1] + slack_y
+        if frame.geographic:
+            south, north = max(south, -POLAR_LIMIT), min(north, POLAR_LIMIT)
+        per_x, per_y = frame.unit_lengths(min(max(abs(south), abs(north)), 70))
+        gaps = [later - earlier for earlier, later in pairwise(self.times)]
+        spacing = statistics.median(gaps) if gaps else None
+        # A step spans at most one cell, so that no particle hops over an island.
+        step = min(1 / max(self.crossing_rate, 1e-9), spacing or math.inf)
+        return FlowFacts(
+            frame=frame,
+            x=(self.x[0] - slack_x, self.x[1] + slack_x),
+            y=(south, north),
+            longest_step=step,
+            feature_size=min(dx * per_x, dy * per_y),
+            max_speed=self.max_speed * frame.seconds / frame.metres,
+            check_interval=1 / 24 if frame.dated else step,
+            boundary="absorb",
+            steady=not gaps,
+            first_time=self.times[0],
+            last_time=self.times[-1] if gaps else None,
+            time_spacing=spacing,
+            gridded=True,
+            wraps=self.wraps,
+            warnings=tuple(self.warnings),
+            defaults={process: {"grid": self._default_grid(nodes)} for process, nodes in _NODES},
+        )
+
+    def _default_grid(self, most_nodes: int) -> dict[str, object]:
+        per_cell = min(4, math.sqrt(most_nodes / (self.nx * self.ny)))
+        nx, ny = (max(3, round((n - 1) * per_cell) + 1) for n in (self.nx, self.ny))
+        return {"x": self.x, "y": self.y, "nx": nx, "ny": ny}
+
+
+_NODES = (("ftle", 250_000), ("uncertainty", 20_000), ("ais", 10_000))
+
+
+class DatasetDocument(Model):
+    id: str
+    status: Literal["ingesting", "ready", "failed"]
+    message: str
+    files: list[str]
+    created: str
+    links: list[Link]
+    geographic: bool | None = None
+    x: Range | None = None
+    """Degrees east on a geographic dataset."""
+    y: Range | None = None
+    nx: int | None = None
+    ny: int | None = None
+    time: tuple[float | str, float | str] | None = None
+    """The first and last times."""
+    time_count: int | None = None
+    max_speed: float | None = None
+    """m/s, where the dataset has units."""
+    land_fraction: float | None = None
+    coast_rule: str | None = None
+    detected: dict[str, str] | None = None
+    assumed: list[str] | None = None
+    warnings: list[str] | None = None
+
+
+class DatasetList(Model):
+    datasets: list[DatasetDocument]
+    links: list[Link]
+
+
+class Velocity(Model):
+    u: float | None
+    """East, in m/s; null on land or in a gap."""
+    v: float | None
+    """North, in m/s; null on land or in a gap."""

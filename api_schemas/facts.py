@@ -1,0 +1,58 @@
+"""What a spec must know of its flow to be checked and completed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from api_schemas.base import Point, Range, SpecError
+from api_schemas.frame import Frame
+
+Boundary = Literal["reflect", "absorb", "open"]
+
+
+@dataclass(frozen=True)
+class FlowFacts:
+    """Lengths and times are in the frame's units."""
+
+    frame: Frame
+    x: Range
+    y: Range
+    longest_step: float  # that resolves the flow, without noise
+    feature_size: float  # the smallest length that a random step should resolve
+    max_speed: float
+    check_interval: float
+    boundary: Boundary
+    period: float | None = None
+    steady: bool = False
+    first_time: float = 0.0
+    last_time: float | None = None  # None where the flow is known at all times
+    time_spacing: float | None = None
+    gridded: bool = False  # there are no currents outside x and y
+    wraps: bool = False  # x closes around the globe
+    warnings: tuple[str, ...] = ()
+    # Inputs that a spec may leave out, by process; "*" holds those of every process.
+    defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the future is statistically like the past."""
+        return self.steady or self.period is not None
+
+    @property
+    def meridian(self) -> float:
+        return sum(self.x) / 2
+
+    def covers(self, point: Point) -> bool:
+        x = self.frame.unwrap(point[0], self.meridian)
+        return (self.wraps or self.x[0] <= x <= self.x[1]) and self.y[0] <= point[1] <= self.y[1]
+
+    def check_time(self, time: float, field: str, subject: str = "is") -> None:
+        if self.last_time is None:
+            return
+        slack = 1e-6 * (self.time_spacing or 0.0)
+        if not self.first_time - slack <= time <= self.last_time + slack:
+            first, last = map(self.frame.write_time, (self.first_time, self.last_time))
+            raise SpecError(field, f"{subject} outside the data, which run from {first} to {last}")
+
+    def describe_extent(self) -> str:
+        return f"x from {self.x[0]:g} to {self.x[1]:g} and y from {self.y[0]:g} to {self.y[1]:g}"

@@ -1,0 +1,17 @@
+"""One module a process: its spec and its summary."""
+
+from api_schemas.studies.ais import AisSpec
+from api_schemas.studies.common import StudySpec
+from api_schemas.studies.escape_time import EscapeTimeSpec
+from api_schemas.studies.ftle import FtleSpec
+from api_schemas.studies.trajectories import TrajectoriesSpec
+from api_schemas.studies.uncertainty import UncertaintySpec
+
+_ALL: tuple[type[StudySpec], ...] = (
+    TrajectoriesSpec,
+    FtleSpec,
+    UncertaintySpec,
+    AisSpec,
+    EscapeTimeSpec,
+)
+SPECS = {spec.process: spec for spec in _ALL}

@@ -1,0 +1,212 @@
+"""The inputs and summary fields that every study shares, and the resolving of a spec."""
+
+import math
+import secrets
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+from pydantic import Field
+
+from api_schemas.base import Model, Point, Quantity, Seed, SpecError
+from api_schemas.controls import Corral
+from api_schemas.facts import Boundary, FlowFacts
+from api_schemas.flows import DatasetFlow, DoubleGyre, FlowSpec
+from api_schemas.frame import Frame
+from api_schemas.grid import Grid
+from api_schemas.limits import JobLimits
+from api_schemas.noise import Noise
+from api_schemas.regions import AnyRegion
+from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
+
+_FEWEST_STEPS = 10
+
+
+class Summary(Model):
+    warnings: list[str] = Field(default_factory=list)
+    time_unit: str = "1"
+    """Of every duration in the results: "d" on dated currents, "1" on a model flow."""
+    length_unit: str = "1"
+    start: float | str = 0.0
+    duration: float = 0.0
+    step: float = 0.0
+    """The time step used."""
+    seed: int | None = None
+    coast_rule: str | None = None
+
+
+class StudySpec(Model):
+    """A spec is resolved once `resolve` has checked it and filled in every default."""
+
+    process: ClassVar[str]
+    title: ClassVar[str]
+    summary_model: ClassVar[type[Summary]]
+    example: ClassVar[dict[str, Any]]
+    outputs: ClassVar[dict[str, str]]
+    duration_field: ClassVar[str] = "duration"
+    # Of each group, a flow's default is used only if the spec gives none.
+    alternatives: ClassVar[tuple[str, ...]] = ()
+
+    flow: FlowSpec = DoubleGyre()
+    start: Quantity | None = None
+    """A number, or an ISO 8601 time (UTC unless it says otherwise) on dated currents.
+    By default the first time, or the last for a backward run."""
+    control: Corral | None = None
+    step: Quantity | None = None
+    """The longest time step. By default it follows from the flow, noise, control and region."""
+
+    def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
+        limits = limits or JobLimits()
+        spec = self._with_defaults(facts)
+        for field, region in spec.regions():
+            region.check(facts.frame, field)
+        if spec.control:
+            spec.control.check(facts.frame)
+        spec._check_times(facts)
+        spec.check(facts, limits)
+        spec = spec.model_copy(update={"step": spec._choose_step(facts)})
+        spec._check_work(facts.frame, limits)
+        return spec
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        """Raise SpecError for what is wrong with this study's own inputs."""
+        raise NotImplementedError
+
+    def particle_count(self) -> int:
+        raise NotImplementedError
+
+    def uses(self) -> list[str]:
+        """The keys of the stored work that this spec reads."""
+        return [f"datasets-{self.flow.id}"] if isinstance(self.flow, DatasetFlow) else []
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        return {}
+
+    def sigma(self, frame: Frame) -> float:
+        return 0.0
+
+    def narrowest_region(self, frame: Frame) -> float:
+        """Half the width of a region whose edge must not be stepped over."""
+        return math.inf
+
+    def release_points(self) -> Iterator[tuple[str, Point]]:
+        """Points that must lie in water, each with the name of its field."""
+        yield from ()
+
+    def release_area(self) -> tuple[str, Grid | AnyRegion] | None:
+        """A grid or region that must hold some water."""
+        grid = getattr(self, "grid", None)
+        return ("grid", grid) if grid else None
+
+    def regions(self) -> Iterator[tuple[str, AnyRegion]]:
+        if self.control and self.control.within:
+            yield "control.within", self.control.within
+        for field, value in self:
+            if isinstance(value, AnyRegion):
+                yield field, value
+
+    def duration_in(self, frame: Frame) -> float:
+        duration = frame.signed_duration(getattr(self, self.duration_field), self.duration_field)
+        if abs(duration) < 1e-15:
+            raise SpecError(self.duration_field, "must not be zero")
+        return duration
+
+    def timing(self, frame: Frame) -> Timing:
+        duration = self.duration_in(frame)
+        steps = count_steps(duration, frame.duration(self.step, "step"))
+        return Timing(frame.time(self.start, "start"), duration / steps, steps)
+
+    def sound_step(self, facts: FlowFacts) -> float:
+        frame = facts.frame
+        gain = self.control.gain_in(frame) if self.control else 0.0
+        return longest_sound_step(facts, self.sigma(frame), gain, self.narrowest_region(frame))
+
+    def _with_defaults(self, facts: FlowFacts) -> Self:
+        given = self.model_dump(exclude_none=True)
+        defaults = {
+            **facts.defaults.get("*", {}),
+            **facts.defaults.get(self.process, {}),
+            **self.own_defaults(facts),
+            "seed": secrets.randbelow(2**32),
+        }
+        chosen = any(name in given for name in self.alternatives)
+        for name, value in defaults.items():
+            if name in type(self).model_fields and not (chosen and name in self.alternatives):
+                given.setdefault(name, value)
+        if self.control:
+            given["control"] = {
+                **facts.defaults.get(self.control.kind, {}),
+                "check_interval": facts.frame.write_duration(facts.check_interval),
+                **given["control"],
+            }
+        spec = self.model_validate(given)
+        if spec.start is not None:
+            return spec
+        from_end = spec.duration_in(facts.frame) < 0 and facts.last_time is not None
+        start = facts.last_time if from_end else facts.first_time
+        return spec.model_copy(update={"start": facts.frame.write_time(start or 0.0)})
+
+    def _check_times(self, facts: FlowFacts) -> None:
+        frame = facts.frame
+        start, duration = frame.time(self.start, "start"), self.duration_in(frame)
+        facts.check_time(start, "start")
+        facts.check_time(start + duration, self.duration_field, "the run would end")
+        if abs(duration) < 1e-10 * abs(start):
+            raise SpecError(self.duration_field, "is too short to tell apart from `start`")
+
+    def _choose_step(self, facts: FlowFacts) -> float | str:
+        if self.step is not None:
+            return self.step
+        frame = facts.frame
+        longest = min(self.sound_step(facts), abs(self.duration_in(frame)) / _FEWEST_STEPS)
+        return frame.write_duration(self.fit_step(round_step(facts, max(longest, 1e-14)), frame))
+
+    def fit_step(self, step: float, frame: Frame) -> float:
+        """A chance to shorten the default step."""
+        return step
+
+    def _check_work(self, frame: Frame, limits: JobLimits) -> None:
+        steps, particles = self.timing(frame).steps, self.particle_count()
+        if steps > limits.max_steps or steps * particles > limits.max_particle_steps:
+            raise SpecError(
+                self.duration_field,
+                f"{particles:,} particles for {steps:,} steps of {self.step} is beyond the limits "
+                f"of {limits.max_steps:.3g} steps and {limits.max_particle_steps:.3g} "
+                "particle-steps: shorten the run, or use fewer particles or a coarser grid",
+            )
+
+
+class NoisySpec(StudySpec):
+    noise: Noise | None = None
+    boundary: Boundary | None = None
+    """What the domain's walls do under noise. `reflect` on the double gyre, `absorb` on data."""
+    seed: Seed | None = None
+    """Drawn and reported if absent."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        if self.boundary == "open" and facts.gridded:
+            raise SpecError(
+                "boundary", 'a dataset has no currents beyond its edge: use "absorb" or "reflect"'
+            )
+        return {"boundary": facts.boundary}
+
+    def sigma(self, frame: Frame) -> float:
+        return self.noise.sigma_in(frame) if self.noise else 0.0
+
+    def is_walled(self, facts: FlowFacts) -> bool:
+        """Without noise a model flow is never clipped: two of the gyre's saddles lie outside."""
+        return facts.gridded or (self.sigma(facts.frame) > 0 and self.boundary != "open")
+
+    def check_releases(self, facts: FlowFacts) -> None:
+        for field, point in self.release_points():
+            facts.frame.check_point(point, field)
+            if self.is_walled(facts) and not facts.covers(point):
+                raise SpecError(
+                    field, f"{list(point)} is outside the flow, which has {facts.describe_extent()}"
+                )
+
+
+def check_particles(count: int, field: str, what: str, limits: JobLimits) -> None:
+    if count > limits.max_particles:
+        raise SpecError(
+            field, f"gives {count:,} {what}, and the limit is {limits.max_particles:,}: lower it"
+        )

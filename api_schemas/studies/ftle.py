@@ -1,0 +1,55 @@
+"""The `ftle` process."""
+
+from typing import Any, ClassVar, Literal
+
+from api_schemas.base import Quantity, Share, required
+from api_schemas.facts import FlowFacts
+from api_schemas.grid import Grid
+from api_schemas.limits import JobLimits
+from api_schemas.studies.common import StudySpec, Summary, check_particles
+
+
+class FtleSummary(Summary):
+    min: float | None
+    mean: float | None
+    max: float | None
+    """Over the nodes that have a value, per `time_unit`."""
+    valid_fraction: float
+    ridge_count: int
+    ridge_level: float | None
+    """The least FTLE on a ridge."""
+    outcomes: dict[str, int]
+
+
+class FtleSpec(StudySpec):
+    """How fast neighbouring particles separate. Ridges are barriers to transport:
+    repelling for a forward run, attracting for a backward one."""
+
+    process = "ftle"
+    title = "Finite-time Lyapunov exponents"
+    summary_model = FtleSummary
+    example: ClassVar[dict[str, Any]] = {
+        "duration": 20,
+        "grid": {"x": [0, 2], "y": [0, 1], "nx": 401, "ny": 201},
+    }
+    outputs: ClassVar[dict[str, str]] = {
+        "ftle": "Finite-time Lyapunov exponent",
+        "ridges": "Vertices of the FTLE ridges, in order along each",
+        "ridge_index": "The ridge that each vertex belongs to, longest first",
+        "outcome": "What became of the particle from each node",
+    }
+
+    grid: Grid | None = None
+    duration: Quantity | None = None
+    """Such as "10d" on dated currents. Negative runs backward."""
+    stencil: Literal["grid", "auxiliary"] = "grid"
+    """Differences between neighbouring nodes, or between four extra particles close to each."""
+    ridge_threshold: Share = 0.5
+    """Ridges are traced where FTLE exceeds this share of its maximum."""
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        required(self.grid, "grid").check(facts, limits.max_grid_nodes)
+        check_particles(self.particle_count(), "grid", "particles", limits)
+
+    def particle_count(self) -> int:
+        return required(self.grid, "grid").size * (5 if self.stencil == "auxiliary" else 1)

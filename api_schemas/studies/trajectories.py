@@ -1,0 +1,54 @@
+"""The `trajectories` process."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Point, Quantity, required
+from api_schemas.facts import FlowFacts
+from api_schemas.limits import JobLimits
+from api_schemas.studies.common import NoisySpec, Summary, check_particles
+
+
+class TrajectoriesSummary(Summary):
+    particles: int
+    outcomes: dict[str, int]
+
+
+class TrajectoriesSpec(NoisySpec):
+    """Where the currents carry particles from given points, forward or backward."""
+
+    process = "trajectories"
+    title = "Trajectories"
+    summary_model = TrajectoriesSummary
+    example: ClassVar[dict[str, Any]] = {"points": [[0.3, 0.6], [1.4, 0.7]], "duration": 20}
+    outputs: ClassVar[dict[str, str]] = {
+        "paths": "Position of each particle at each saved time; NaN once it has stopped",
+        "time": "The saved times",
+        "final": "Position at the end, or where the particle stopped",
+        "outcome": "What became of each particle",
+        "elapsed": "How long each particle moved",
+    }
+
+    points: Annotated[list[Point], Field(min_length=1)] | None = None
+    """[x, y] pairs: longitude first on a geographic dataset."""
+    duration: Quantity | None = None
+    """Such as "10d" on dated currents. Negative runs backward."""
+    path_points: Annotated[int, Field(ge=2), IS_NUMBER] | None = None
+    """The most times saved on each path, ends included. 201 by default, or fewer for many paths."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        affordable = 2_100_000 // len(self.points or [0])
+        return {**super().own_defaults(facts), "path_points": max(2, min(201, affordable))}
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        saved = self.particle_count() * required(self.path_points, "path_points")
+        check_particles(saved, "path_points", "saved positions", limits)
+        self.check_releases(facts)
+
+    def particle_count(self) -> int:
+        return len(required(self.points, "points"))
+
+    def release_points(self) -> Iterator[tuple[str, Point]]:
+        return ((f"points.{index}", point) for index, point in enumerate(self.points or []))

@@ -1,0 +1,1 @@
+"""Vectorised numba kernels: arrays in, arrays out."""

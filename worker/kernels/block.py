@@ -1,0 +1,71 @@
+"""The block: the working state of the particles that are stepped together."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from worker.kernels.compiler import Floats, inline, read_only
+
+BLOCK_SIZE = 256
+_VECTOR_LANES = 8
+_CACHE_LINE = 64
+
+_FLOAT_ROWS = (
+    *("x", "y"),  # where flows, controls and regions are evaluated
+    *("u", "v"),  # velocity there, in coordinates per unit time
+    *("start_x", "start_y"),  # position at the start of the step
+    *("sum_x", "sum_y"),  # the scheme's running total
+    *("noise_x", "noise_y"),  # the step's random displacement
+    *("depth", "start_depth"),  # distance inside the nearest absorbing edge
+    "wall_depth",
+    "gate",  # positive where the control may act
+    "push",  # squared control speed
+    *("steps_on", "effort", "actuations", "was_on"),
+)
+
+# One record with fixed offsets: LLVM can see that rows never overlap, and it passes as a pointer.
+_LAYOUT = np.dtype(
+    [(name, np.float64, BLOCK_SIZE) for name in _FLOAT_ROWS]
+    + [("scratch", np.float64, (8, BLOCK_SIZE))]
+    + [(name, np.uint64, BLOCK_SIZE) for name in ("stream_a", "stream_b", "cell")]
+    + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)],
+    align=True,
+)
+
+Block: TypeAlias = Any
+BLOCK = numba.from_dtype(_LAYOUT)
+
+
+class Field(NamedTuple):
+    """The numbers behind a flow or a control. A closed form needs only `parameters`."""
+
+    parameters: Floats
+    times: Floats
+    samples: NDArray[np.float32]
+
+
+def make_field(parameters: Any = (), times: Any = (), samples: Any = ()) -> Field:
+    return Field(read_only(parameters), read_only(times), read_only(samples, np.float32).ravel())
+
+
+# A flow sets u and v from x, y and the time. A control adds to them, and sets push.
+FIELD = numba.typeof(make_field())
+FIELD_SIGNATURE = types.void(BLOCK, types.float64, FIELD)
+FIELD_FUNCTION = types.FunctionType(FIELD_SIGNATURE)
+
+
+def new_block() -> Block:
+    """A zeroed block whose rows start on cache lines."""
+    memory = np.zeros(_LAYOUT.itemsize + _CACHE_LINE, np.uint8)
+    skip = -memory.ctypes.data % _CACHE_LINE
+    return memory[skip : skip + _LAYOUT.itemsize].view(_LAYOUT)[0]
+
+
+@inline
+def lanes(block: Block) -> int:
+    """The count rounded up to whole vectors. Spare lanes compute values that nobody reads."""
+    count: int = block.count
+    return (count + _VECTOR_LANES - 1) & -_VECTOR_LANES

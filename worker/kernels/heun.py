@@ -1,0 +1,41 @@
+"""One step of the stochastic Heun scheme, which has weak order two for additive noise."""
+
+import math
+
+from worker.kernels.block import Block, lanes
+from worker.kernels.compiler import helper
+from worker.kernels.motion import FieldFunction, Motion, evaluate
+from worker.kernels.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE, cos_degrees, sin_degrees
+from worker.kernels.streams import draw_normals
+
+
+@helper
+def heun_step(
+    block: Block, t: float, dt: float, flow: FieldFunction, control: FieldFunction, motion: Motion
+) -> None:
+    """Move x and y on by dt. The block arrives with its velocity at time t in u and v."""
+    spread = motion.sigma * math.sqrt(abs(dt))
+    draw_normals(block, spread)
+    if motion.geographic:
+        _noise_to_degrees(block, spread)
+    for i in range(lanes(block)):
+        block.start_x[i], block.start_y[i] = block.x[i], block.y[i]
+        block.sum_x[i] = block.x[i] + block.noise_x[i] + 0.5 * dt * block.u[i]
+        block.sum_y[i] = block.y[i] + block.noise_y[i] + 0.5 * dt * block.v[i]
+        block.x[i] = block.sum_x[i] + 0.5 * dt * block.u[i]
+        block.y[i] = block.sum_y[i] + 0.5 * dt * block.v[i]
+    evaluate(block, t + dt, flow, control, motion)
+    for i in range(lanes(block)):
+        block.x[i] = block.sum_x[i] + 0.5 * dt * block.u[i]
+        block.y[i] = block.sum_y[i] + 0.5 * dt * block.v[i]
+
+
+@helper
+def _noise_to_degrees(block: Block, spread_km: float) -> None:
+    # Brownian motion on a sphere drifts toward the equator at D tan(latitude) / R.
+    equatorward = 0.5 * spread_km * spread_km / (EARTH_RADIUS_KM * KM_PER_DEGREE)
+    for i in range(lanes(block)):
+        secant = 1.0 / cos_degrees(block.y[i])
+        block.noise_x[i] *= secant * (1 / KM_PER_DEGREE)
+        block.noise_y[i] *= 1 / KM_PER_DEGREE
+        block.noise_y[i] -= equatorward * sin_degrees(block.y[i]) * secant

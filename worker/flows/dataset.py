@@ -1,0 +1,25 @@
+"""Currents interpolated from a stored dataset."""
+
+from worker.flows.flow import Flow
+from worker.jobs.datasets import StoredDataset
+from worker.kernels.block import make_field
+from worker.kernels.gridded import Lattice, cubic_velocity, linear_velocity
+
+_INTERPOLATIONS = {"linear": linear_velocity, "cubic": cubic_velocity}
+
+
+def dataset_flow(dataset: StoredDataset, interpolation: str) -> Flow:
+    info, frame = dataset.info, dataset.info.frame
+    dx, dy = info.spacing
+    lattice = Lattice(
+        west=info.x[0],
+        south=info.y[0],
+        dx=dx,
+        dy=dy,
+        nx=info.nx,
+        ny=info.ny,
+        geographic=frame.geographic,
+        speed_scale=frame.seconds / frame.metres,
+    )
+    field = make_field(lattice, info.times, dataset.velocity)
+    return Flow(_INTERPOLATIONS[interpolation], field, dataset.facts, dataset)

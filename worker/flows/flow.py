@@ -1,0 +1,25 @@
+"""A flow as the studies see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.facts import FlowFacts
+from worker.jobs.datasets import StoredDataset
+from worker.kernels.block import Field
+from worker.kernels.compiler import Floats
+from worker.kernels.motion import FieldFunction
+
+
+@dataclass(frozen=True)
+class Flow:
+    velocity: FieldFunction
+    field: Field
+    facts: FlowFacts
+    dataset: StoredDataset | None = None
+
+    def is_water(self, x: Floats, y: Floats, time: float) -> NDArray[np.bool_]:
+        if self.dataset is None:
+            return np.ones(x.shape, bool)
+        return np.asarray(self.dataset.ground_at(x, y, time) == 0)

@@ -1,0 +1,74 @@
+"""A spec's regions as the kernels' shapes, and measurements on them."""
+
+import math
+
+import numpy as np
+import shapely
+
+from api_schemas.facts import FlowFacts
+from api_schemas.frame import Frame
+from api_schemas.regions import AnyRegion, Box, Circle, Polygon
+from worker.flows.metric import unit_lengths
+from worker.kernels.block import new_block
+from worker.kernels.compiler import Floats, read_only
+from worker.kernels.regions import Shape, depths_at
+
+
+def shape_of(region: AnyRegion | None, frame: Frame) -> Shape:
+    if region is None:
+        return Shape()
+    if isinstance(region, Circle):
+        return Shape(frame.geographic, *region.center, radius=region.half_width(frame))
+    shape = Shape(frame.geographic, float(region.meridian(frame)))
+    if isinstance(region, Polygon):
+        return shape._replace(edges=read_only(np.reshape(region.edges, (-1, 4))))
+    west, east, south, north = region.bounds(frame)
+    return shape._replace(west=west, east=east, south=south, north=north)
+
+
+def domain_shape(facts: FlowFacts) -> Shape:
+    return shape_of(Box(x=(None, None) if facts.wraps else facts.x, y=facts.y), facts.frame)
+
+
+def open_at_mirrors(shape: Shape, mirrors: Shape) -> Shape:
+    """Drop the parts of an edge that lie along a reflecting wall: touching one is no escape."""
+    turns = round((shape.center_x - mirrors.center_x) / 360) if shape.geographic else 0
+    west, east = mirrors.west + 360 * turns, mirrors.east + 360 * turns
+    if len(shape.edges):
+        return shape._replace(edges=_extend_past(shape, west, east, mirrors.south, mirrors.north))
+    return shape._replace(
+        west=shape.west if shape.west > west else -math.inf,
+        east=shape.east if shape.east < east else math.inf,
+        south=shape.south if shape.south > mirrors.south else -math.inf,
+        north=shape.north if shape.north < mirrors.north else math.inf,
+    )
+
+
+def _extend_past(polygon: Shape, west: float, east: float, south: float, north: float) -> Floats:
+    area = shapely.build_area(shapely.multilinestrings(polygon.edges.reshape(-1, 2, 2)))
+    walls = shapely.box(max(west, -1e15), south, min(east, 1e15), north)
+    if shapely.contains_properly(walls, area):
+        return polygon.edges
+    margin = area.envelope.buffer(area.length, join_style="mitre")
+    rings = shapely.get_rings(shapely.get_parts(area.union(margin.difference(walls))))
+    corners = [shapely.get_coordinates(ring) for ring in rings]
+    return read_only(np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in corners]))
+
+
+def depths(shape: Shape, x: Floats, y: Floats) -> Floats:
+    """Distance inside the edge; negative outside."""
+    measured = np.empty(len(x))
+    depths_at(new_block(), shape, np.array(x, np.float64), np.array(y, np.float64), measured)
+    return measured
+
+
+def onto_edge(shape: Shape, x: Floats, y: Floats, frame: Frame, nudge: float) -> Floats:
+    """Move points that are near the edge onto it, down the gradient of depth. Returns [n, 2]."""
+    for _ in range(3):
+        per_x, per_y = unit_lengths(frame, y)
+        depth = depths(shape, x, y)
+        slope_x = (depths(shape, x + nudge / per_x, y) - depth) / nudge
+        slope_y = (depths(shape, x, y + nudge / per_y) - depth) / nudge
+        reach = depth / np.maximum(slope_x**2 + slope_y**2, 0.5)
+        x, y = x - reach * slope_x / per_x, y - reach * slope_y / per_y
+    return np.column_stack([x, y])

@@ -1,0 +1,115 @@
+"""Particles in a flow, under a control, noise and limits: the studies' way into the kernels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from api_schemas.controls import Corral
+from api_schemas.facts import Boundary
+from api_schemas.outcomes import Outcome
+from api_schemas.regions import AnyRegion
+from api_schemas.stepping import Timing
+from worker.flows.controls import build_control
+from worker.flows.flow import Flow
+from worker.flows.regions import depths, domain_shape, open_at_mirrors, shape_of
+from worker.kernels.advance import Clock, advance
+from worker.kernels.block import BLOCK_SIZE, new_block
+from worker.kernels.compiler import Floats, read_only
+from worker.kernels.limits import Limits
+from worker.kernels.motion import Motion
+from worker.kernels.streams import seed_streams
+from worker.kernels.swarm import Swarm, new_swarm
+
+# Takes the share of the work that is done. It may raise, to cancel.
+Report = Callable[[float], None]
+
+# About a tenth of a second: nothing can interrupt a kernel call.
+_PARTICLE_STEPS_PER_CALL = 2**23
+_EDGES_PER_STEP_OF_COST = 8
+
+
+def ignore_progress(share: float) -> None:
+    """The Report of a caller that does not watch."""
+
+
+class Simulation:
+    def __init__(
+        self,
+        flow: Flow,
+        timing: Timing,
+        control: Corral | None = None,
+        sigma: float = 0.0,
+        seed: int = 0,
+        boundary: Boundary | None = None,
+        stay_in: AnyRegion | None = None,
+    ) -> None:
+        frame = flow.facts.frame
+        self.flow, self.timing, self.seed = flow, timing, seed
+        self._control, control_field = build_control(control, frame)
+        within = shape_of(control.within if control else None, frame)
+        self.motion = Motion(
+            flow.field, control_field, control is not None, within, float(sigma), frame.geographic
+        )
+        self.limits = _limits(flow, boundary if sigma > 0 else None, stay_in)
+        checks = round(control.check_interval_in(frame) / abs(timing.dt)) if control else 1
+        self.clock = Clock(float(timing.start), timing.dt, max(1, min(checks, timing.steps)))
+
+    @property
+    def cost_per_step(self) -> float:
+        """Roughly, in steps of the bare double gyre."""
+        edges = len(self.limits.stay_in.edges) + 4 * len(self.motion.within.edges)
+        return (4 if self.flow.dataset else 1) + edges / _EDGES_PER_STEP_OF_COST
+
+    def can_release(self, x: Floats, y: Floats) -> np.ndarray:
+        """Whether each point is in water, within the walls and inside the region to stay in."""
+        allowed = self.flow.is_water(x, y, self.timing.start)
+        for walls in (self.limits.mirrors, self.limits.walls):
+            allowed &= depths(walls, x, y) >= 0
+        return allowed & (depths(self.limits.stay_in, x, y) > 0)
+
+    def release(self, x: Floats, y: Floats, first_particle: int = 0) -> Swarm:
+        """`first_particle` is the index, in the whole job, that keys the first random stream."""
+        indices = np.arange(first_particle, first_particle + len(x))
+        streams = seed_streams(self.seed, indices) if self.motion.sigma > 0 else None
+        swarm = new_swarm(x, y, streams, self.motion.controlled)
+        swarm.outcome[~self.can_release(swarm.x, swarm.y)] = Outcome.NOT_RELEASED
+        return swarm
+
+    def run(
+        self, swarm: Swarm, report: Report = ignore_progress, steps: range | None = None
+    ) -> None:
+        """Take the given steps, or all of them."""
+        steps = range(self.timing.steps) if steps is None else steps
+        block, step = new_block(), steps.start
+        released = np.count_nonzero(swarm.outcome != Outcome.NOT_RELEASED)
+        while step < steps.stop and (moving := np.count_nonzero(swarm.outcome == Outcome.INSIDE)):
+            # With steady losses, the share that has stopped is also the share of the work.
+            report(max(step / self.timing.steps, 1 - moving / released))
+            cost = max(int(moving), BLOCK_SIZE // 4) * self.cost_per_step
+            end = min(steps.stop, step + max(1, int(_PARTICLE_STEPS_PER_CALL / cost)))
+            if moving > BLOCK_SIZE:
+                # Each call packs the survivors into full blocks again.
+                end = min(end, step + max(512, step // 4))
+            flow, control = self.flow.velocity, self._control
+            advance(block, swarm, flow, control, self.motion, self.limits, self.clock, step, end)
+            step = end
+        overflowed = ~(np.isfinite(swarm.x) & np.isfinite(swarm.y))
+        swarm.outcome[overflowed & (swarm.outcome != Outcome.NOT_RELEASED)] = Outcome.LEFT_DATA
+
+    def elapsed(self, swarm: Swarm) -> Floats:
+        """How long each particle moved in a finished run."""
+        steps = np.where(np.isnan(swarm.stopped_after), self.timing.steps, swarm.stopped_after)
+        return np.where(swarm.outcome == Outcome.NOT_RELEASED, np.nan, steps * abs(self.timing.dt))
+
+
+def _limits(flow: Flow, boundary: Boundary | None, stay_in: AnyRegion | None) -> Limits:
+    domain = domain_shape(flow.facts)
+    limits = Limits(stay_in=shape_of(stay_in, flow.facts.frame))
+    if boundary == "reflect":
+        limits = Limits(mirrors=domain, stay_in=open_at_mirrors(limits.stay_in, domain))
+    elif boundary == "absorb" or flow.dataset:
+        limits = limits._replace(walls=domain)
+    if flow.dataset and (len(flow.dataset.ground) > 1 or flow.dataset.info.land_fraction > 0):
+        ground = flow.dataset.ground
+        limits = limits._replace(ground=read_only(ground.reshape(len(ground), -1), np.uint8))
+    return limits

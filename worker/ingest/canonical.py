@@ -1,0 +1,170 @@
+"""Write a series of velocity fields in the canonical form, one time in memory at once."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from api_schemas.datasets import POLAR_LIMIT, DatasetInfo
+from api_schemas.frame import Frame
+from api_schemas.outcomes import Outcome
+from worker.ingest.notes import IngestError, Notes
+from worker.jobs.datasets import GROUND_FILE, VELOCITY_FILE, write_info
+
+# The fastest tidal races reach about 10 m/s.
+FASTEST_CURRENT = 15.0
+_READING_SHARE = 0.8
+
+Velocities = NDArray[np.float32]
+
+
+class Series(Protocol):
+    """Fields on even, ascending axes, at ascending times in the frame's unit."""
+
+    frame: Frame
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    times: list[float]
+
+    def read(self, index: int) -> Velocities:
+        """[y, x, (east, north)] in m/s, NaN where there is no value."""
+
+
+def write_canonical(
+    series: Series, into: Path, notes: Notes, most_bytes: int, report: Callable[[float], None]
+) -> DatasetInfo:
+    x, columns, wraps = _close_seam(series)
+    shape = len(series.times), len(series.y) + 2, len(x) + 2, 2
+    if (size := 4 * np.prod(shape, dtype=float)) > most_bytes:
+        raise IngestError(
+            f"The currents would take {size / 2**30:,.1f} GiB, and the limit is "
+            f"{most_bytes / 2**30:,.1f} GiB. Upload a smaller area or fewer times."
+        )
+    crossings = _crossings_per_speed(series.frame, x, series.y)
+    times_known = np.zeros((len(series.y), len(x)), np.int32)
+    max_speed = crossing_rate = 0.0
+    with (into / VELOCITY_FILE).open("w+b") as file:
+        begin = _start_array(file, shape, "<f4")
+        for index in range(len(series.times)):
+            report(_READING_SHARE * index / len(series.times))
+            field = np.array(series.read(index)[:, columns], np.float32)
+            known = np.isfinite(field).all(axis=2)
+            field[~known] = 0
+            max_speed = max(max_speed, _check_speed(field, series, index))
+            for component, per_speed in enumerate(crossings):
+                rate = np.max(abs(field[..., component]).max(axis=1) * per_speed)
+                crossing_rate = max(crossing_rate, float(rate))
+            times_known += known
+            field[~known] = np.nan
+            file.write(np.pad(field, ((1, 1), (1, 1), (0, 0))).data)
+        land = times_known == 0
+        if land.all():
+            raise IngestError("The currents hold no values at all. Check the area and the depth.")
+        has_gaps = bool((times_known[~land] < len(series.times)).any())
+        file.seek(begin)
+        _fill_in(file, shape, land, has_gaps, wraps, into / GROUND_FILE, report)
+
+    if has_gaps:
+        notes.warn("The data have gaps that change with time. A particle that meets one stops.")
+    if len(series.times) == 1:
+        notes.warn("The dataset has a single time, so its currents are taken to be steady.")
+    info = DatasetInfo(
+        frame=series.frame,
+        x=(x[0], x[-1]),
+        y=(series.y[0], series.y[-1]),
+        nx=len(x),
+        ny=len(series.y),
+        wraps=wraps,
+        times=series.times,
+        max_speed=max_speed,
+        crossing_rate=crossing_rate,
+        land_fraction=land.mean(),
+        detected=notes.detected,
+        assumed=notes.assumed,
+        warnings=notes.warnings,
+    )
+    write_info(into, info)
+    return info
+
+
+def _close_seam(series: Series) -> tuple[NDArray[np.float64], Any, bool]:
+    """The x axis, the series' column for each node, and whether the grid goes round the globe."""
+    x = series.x
+    per_turn = 360 / (x[1] - x[0])
+    count = round(per_turn)
+    if not (series.frame.geographic and len(x) >= count and abs(per_turn - count) < 0.05):
+        return x, slice(None), False
+    return np.linspace(x[0], x[0] + 360, count + 1), np.arange(count + 1) % count, True
+
+
+def _crossings_per_speed(frame: Frame, x: Any, y: Any) -> tuple[Any, Any]:
+    """Cells crossed in a unit of time at 1 m/s, along x and along y, for each row."""
+    usable = np.clip(y, -POLAR_LIMIT, POLAR_LIMIT) if frame.geographic else y
+    per_x, per_y = np.transpose([frame.unit_lengths(row) for row in usable])
+    speed = frame.seconds / frame.metres
+    return speed / (per_x * (x[1] - x[0])), speed / (per_y * (y[1] - y[0]))
+
+
+def _check_speed(field: Velocities, series: Series, index: int) -> float:
+    with np.errstate(over="ignore"):
+        fastest = float(np.hypot(field[..., 0], field[..., 1]).max())
+    if fastest > (FASTEST_CURRENT if series.frame.physical else 1e12):
+        raise IngestError(
+            f"The speed reaches {fastest:.3g}{' m/s' if series.frame.physical else ''} at time "
+            f"{series.frame.write_time(series.times[index])}, which no current does. "
+            "The file's units are wrong, or it has a fill value that it does not declare."
+        )
+    return fastest
+
+
+def _start_array(file: BinaryIO, shape: tuple[int, ...], dtype: str) -> int:
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    return file.tell()
+
+
+def _fill_in(
+    file: BinaryIO,
+    shape: tuple[int, ...],
+    land: NDArray[np.bool_],
+    has_gaps: bool,
+    wraps: bool,
+    ground_path: Path,
+    report: Callable[[float], None],
+) -> None:
+    """Replace every NaN, set the ghost nodes, and record the ground. Land is known only now."""
+    with ground_path.open("wb") as grounds:
+        _start_array(grounds, (shape[0] if has_gaps else 1, *land.shape), "|u1")
+        for index in range(shape[0]):
+            report(_READING_SHARE + (1 - _READING_SHARE) * index / shape[0])
+            begin = file.tell()
+            padded = np.fromfile(file, "<f4", np.prod(shape[1:])).reshape(shape[1:])
+            field = padded[1:-1, 1:-1]
+            missing = np.isnan(field[..., 0])
+            gap = missing & ~land
+            if gap.any() and not missing.all():
+                # Particles stop in a gap. These values keep it from slowing those beside it.
+                row, column = ndimage.distance_transform_edt(missing, None, False, True)
+                field[gap] = field[row[gap], column[gap]]
+            field[np.isnan(field)] = 0
+            _set_ghosts(padded.swapaxes(0, 1), wraps)
+            _set_ghosts(padded, False)
+            file.seek(begin)
+            file.write(padded.data)
+            if has_gaps or index == 0:
+                ground = land * np.uint8(Outcome.BEACHED) + gap * np.uint8(Outcome.LEFT_DATA)
+                grounds.write(ground.data)
+
+
+def _set_ghosts(padded: Velocities, wraps: bool) -> None:
+    """Along the first axis. Quadratic extrapolation keeps the cubic's order up to the edge."""
+    for side in (padded, padded[::-1]):
+        if wraps:
+            side[0] = side[-3]
+        elif len(side) > 4:
+            side[0] = 3 * side[1] - 3 * side[2] + side[3]
+        else:
+            side[0] = 2 * side[1] - side[2]

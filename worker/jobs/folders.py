@@ -1,0 +1,164 @@
+"""The folder of a job or a dataset. It describes itself, so finished work outlives Redis.
+
+request.json    what was asked for, and when
+inputs.json     the resolved spec or the upload's options; apart, since it may be large
+chunks/N/       finished chunks, until the work ends
+end/            status.json and the results, published by one rename
+dismissed.json  present once cancelled or removed
+"""
+
+import json
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+FORMAT_VERSION = 1
+
+Kind = Literal["jobs", "datasets"]
+Document = dict[str, Any]
+
+
+class NotFoundError(LookupError):
+    pass
+
+
+class NewerFormatError(RuntimeError):
+    pass
+
+
+def timestamp(seconds: float | None = None) -> str:
+    moment = datetime.now(UTC) if seconds is None else datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def write_document(path: Path, document: Document) -> None:
+    draft = path.with_name(f".{uuid.uuid4().hex}")
+    text = json.dumps({"format_version": FORMAT_VERSION, **document}, allow_nan=False)
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def read_document(path: Path) -> Document:
+    document: Document = json.loads(path.read_bytes())
+    if (version := document.pop("format_version")) > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"This was stored in format {version} by a later release of Corral: upgrade to read it."
+        )
+    return document
+
+
+@dataclass(frozen=True)
+class Folder:
+    data_dir: Path
+    kind: Kind
+    id: str
+
+    @classmethod
+    def create(cls, data_dir: Path, kind: Kind) -> "Folder":
+        folder = cls(data_dir, kind, uuid.uuid4().hex)
+        folder.path.mkdir(parents=True)
+        return folder
+
+    @classmethod
+    def find(cls, data_dir: Path, kind: Kind, wanted: str) -> "Folder":
+        folder = cls(data_dir, kind, wanted)
+        if not (re.fullmatch("[0-9a-f]{32}", wanted) and folder.exists()):
+            raise NotFoundError(f"There is no {kind[:-1]} {wanted[:64]!r}. GET /{kind} lists them.")
+        return folder
+
+    @classmethod
+    def from_key(cls, data_dir: Path, key: str) -> "Folder":
+        kind, _, name = key.partition("-")
+        return cls(data_dir, "jobs" if kind == "jobs" else "datasets", name)
+
+    @classmethod
+    def newest_first(cls, data_dir: Path, kind: Kind) -> list["Folder"]:
+        dated = []
+        for request in (data_dir / kind).glob("*/request.json"):
+            try:
+                dated.append((request.stat().st_mtime_ns, request.parent.name))
+            except FileNotFoundError:
+                continue
+        return [cls(data_dir, kind, name) for _, name in sorted(dated, reverse=True)]
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind}-{self.id}"
+
+    @property
+    def path(self) -> Path:
+        return self.data_dir / self.kind / self.id
+
+    @property
+    def end(self) -> Path:
+        return self.path / "end"
+
+    @property
+    def uploads(self) -> Path:
+        return self.path / "uploads"
+
+    def chunk(self, index: int) -> Path:
+        return self.path / "chunks" / str(index)
+
+    def exists(self) -> bool:
+        return (self.path / "request.json").exists()
+
+    def request(self) -> Document:
+        try:
+            return read_document(self.path / "request.json")
+        except FileNotFoundError:
+            raise NotFoundError(f"The {self.kind[:-1]} {self.id} has been removed.") from None
+
+    def inputs(self) -> Document:
+        return dict(read_document(self.path / "inputs.json")["inputs"])
+
+    def write_request(self, request: Document, inputs: Document) -> None:
+        write_document(self.path / "inputs.json", {"inputs": inputs})
+        write_document(self.path / "request.json", {"created": timestamp(), **request})
+
+    def ending(self) -> Document | None:
+        """The final status, or None while the work is open."""
+        for path in (self.path / "dismissed.json", self.end / "status.json"):
+            try:
+                return read_document(path)
+            except FileNotFoundError:
+                continue
+        return None
+
+    @contextmanager
+    def publishing(self, target: Path) -> Iterator[Path]:
+        """Fill a draft that then becomes `target`. The first to publish wins, so a worker that
+        wakes after losing its lease overwrites nothing."""
+        draft = self.path / f"draft-{uuid.uuid4().hex}"
+        draft.mkdir()
+        try:
+            yield draft
+            target.parent.mkdir(exist_ok=True)
+            try:
+                draft.rename(target)
+            except OSError:
+                if not target.exists():
+                    raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def mark_dismissed(self, status: Document) -> None:
+        write_document(self.path / "dismissed.json", status)
+
+    def tidy(self) -> None:
+        """Delete what ended work no longer needs."""
+        spent = [self.path / "chunks", self.uploads, *self.path.glob("draft-*")]
+        if (self.path / "dismissed.json").exists():
+            spent.append(self.end)
+        for path in spent:
+            shutil.rmtree(path, ignore_errors=True)
+
+    def remove(self) -> None:
+        (self.path / "request.json").unlink(missing_ok=True)
+        shutil.rmtree(self.path, ignore_errors=True)

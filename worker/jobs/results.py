@@ -1,0 +1,86 @@
+"""A study's result, and its form on disk: result.json and one .npy file an output."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas import __version__
+from api_schemas.frame import Frame
+from api_schemas.regions import Bounds
+from api_schemas.studies import SPECS
+from api_schemas.studies.common import StudySpec
+from worker.jobs.folders import read_document, write_document
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Output:
+    values: NDArray[Any]
+    dims: tuple[str, ...]
+    units: str = "1"
+    title: str = ""
+    flags: tuple[str, ...] = ()  # the meanings of the codes 0, 1, ...
+
+
+@dataclass(frozen=True)
+class Result:
+    spec: StudySpec
+    frame: Frame
+    summary: dict[str, Any]
+    outputs: dict[str, Output]
+    view: Bounds  # what a map of it should show
+    version: str = __version__
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.outputs[name].values
+
+    def lines(self, vertices: str, index: str) -> list[NDArray[Any]]:
+        """Polylines, from an output of their vertices and one that numbers each vertex's line."""
+        breaks = np.flatnonzero(np.diff(self[index])) + 1
+        return np.split(self[vertices], breaks) if len(self[vertices]) else []
+
+    def save(self, folder: Path) -> None:
+        save_arrays(folder, {name: output.values for name, output in self.outputs.items()})
+        described = {
+            name: {"dims": out.dims, "units": out.units, "title": out.title, "flags": out.flags}
+            for name, out in self.outputs.items()
+        }
+        write_document(
+            folder / "result.json",
+            {
+                "version": self.version,
+                "process": self.spec.process,
+                "inputs": self.spec.model_dump(mode="json", exclude_none=True),
+                "frame": self.frame.model_dump(),
+                "summary": self.summary,
+                "outputs": described,
+                "view": self.view,
+            },
+        )
+
+    @classmethod
+    def load(cls, folder: Path) -> "Result":
+        stored, arrays = read_document(folder / "result.json"), load_arrays(folder)
+        outputs = {
+            name: Output(
+                arrays[name], tuple(out["dims"]), out["units"], out["title"], tuple(out["flags"])
+            )
+            for name, out in stored["outputs"].items()
+        }
+        spec = SPECS[stored["process"]].model_validate(stored["inputs"])
+        frame = Frame(**stored["frame"])
+        return cls(spec, frame, stored["summary"], outputs, stored["view"], stored["version"])
+
+
+def save_arrays(folder: Path, arrays: Arrays) -> None:
+    for name, values in arrays.items():
+        np.save(folder / f"{name}.npy", np.ascontiguousarray(values), allow_pickle=False)
+
+
+def load_arrays(folder: Path, mapped: bool = True) -> Arrays:
+    return {path.stem: np.load(path, "r" if mapped else None) for path in folder.glob("*.npy")}

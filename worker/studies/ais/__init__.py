@@ -1,0 +1,1 @@
+"""Almost-invariant and coherent sets."""

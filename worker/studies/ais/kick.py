@@ -1,0 +1,156 @@
+"""The transfer operator of a flow map followed by one Gaussian kick, never stored as a matrix.
+
+P f is two one-dimensional blurs of f onto a lattice, then a gather at the mapped samples. The
+gather's linear interpolation adds a variance of spacing^2 / 6, which the blurs leave out.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from api_schemas.regions import Bounds
+from worker.flows.metric import unit_lengths
+from worker.kernels.compiler import Floats
+from worker.studies.ais.boxes import Boxes
+
+REACH_SIGMAS = 10.0
+_MOST_LATTICE_NODES = 8e6
+_MOST_NODES_PER_BOX_SIDE = 8
+# On the sphere, rows of latitude share a blur while its width in degrees is within this share.
+_WIDTH_TOLERANCE = 0.01
+_NEGLIGIBLE_EXCHANGE = 1e-12
+_MOST_COMPONENTS = 50
+
+
+@dataclass(frozen=True)
+class _Axis:
+    edges: Floats
+    walls: tuple[float, float] = (-math.inf, math.inf)
+    reflects: bool = False
+    period: float | None = None
+
+    def lattice(self, points: Floats, sigma: float, widest_sigma: float, finest: int) -> Floats:
+        box = self.edges[1] - self.edges[0]
+        spacing = max(box / min(finest, math.ceil(2 * box / sigma)), sigma / 4)
+        reach = math.inf if self.reflects else REACH_SIGMAS * widest_sigma
+        low, high = np.clip(
+            [np.nanmin(points), np.nanmax(points)], self.edges[0] - reach, self.edges[-1] + reach
+        )
+        first = self.edges[0] + spacing / 2
+        begin, end = math.floor((low - first) / spacing), math.floor((high - first) / spacing)
+        return np.asarray(first + spacing * np.arange(begin, end + 2))
+
+    def blur(self, lattice: Floats, sigma: float) -> Any:
+        """[node, box]: the Gaussian about each node, integrated over each box."""
+        sigma = math.sqrt(max(sigma**2 - (lattice[1] - lattice[0]) ** 2 / 6, 1e-6 * sigma**2))
+        period = 2 * (self.walls[1] - self.walls[0]) if self.reflects else self.period
+        images = [lattice]
+        if period:
+            sigma = min(sigma, 2 * period)  # by then the kick is uniform to rounding error
+            images += [2 * self.walls[0] - lattice] if self.reflects else []
+            turns = 1 + math.ceil(REACH_SIGMAS * sigma / period)
+            images = [
+                image + turn * period for image in images for turn in range(-turns, turns + 1)
+            ]
+        matrix: Any = sum(self._integrate(image, sigma) for image in images)
+        return matrix.toarray() if matrix.nnz > 0.1 * math.prod(matrix.shape) else matrix
+
+    def _integrate(self, centers: Floats, sigma: float) -> Any:
+        count, box = len(self.edges) - 1, self.edges[1] - self.edges[0]
+        reach = REACH_SIGMAS * sigma
+        width = min(count, math.ceil(2 * reach / box) + 2)
+        (near,) = np.nonzero((centers > self.edges[0] - reach) & (centers < self.edges[-1] + reach))
+        first = np.clip((centers[near] - reach - self.edges[0]) // box, 0, count - width)
+        columns = first.astype(int)[:, None] + np.arange(width)
+        edges = np.clip(self.edges, *self.walls)
+        low, high = ((edges[columns + side] - centers[near, None]) / sigma for side in (0, 1))
+        # Always the lower tail, where tiny masses suffer no cancellation.
+        low, high = np.where(low > 0, (-high, -low), (low, high))
+        mass = np.where(high > -REACH_SIGMAS, special.ndtr(high) - special.ndtr(low), 0)
+        where = np.repeat(near, width), columns.ravel()
+        return sparse.csr_array((mass.ravel(), where), (len(centers), count))
+
+
+class KickTransfer:
+    def __init__(
+        self,
+        ends: Floats,
+        released: np.ndarray,
+        targets: Boxes,
+        water_share: Floats,
+        sigma: float,
+        walls: Bounds,
+        reflects: bool,
+    ) -> None:
+        """`ends` is [(x, y), box, sample], NaN for a particle that is lost."""
+        self._shape, self._water_share = targets.shape, water_share
+        x, y = targets.unwrap(ends[0]), ends[1]
+        period = 360.0 if targets.wraps else None
+        x_axis = _Axis(targets.x_edges, walls[:2], reflects and math.isfinite(walls[0]), period)
+        y_axis = _Axis(targets.y_edges, walls[2:], reflects)
+        finest = int(
+            np.clip((_MOST_LATTICE_NODES / targets.count) ** 0.5, 1, _MOST_NODES_PER_BOX_SIDE)
+        )
+
+        sigma_y = sigma / unit_lengths(targets.frame, y[:0])[1]
+        rows = y_axis.lattice(y, sigma_y, sigma_y, finest)
+        sigma_x = sigma / unit_lengths(targets.frame, np.clip(rows, -89, 89))[0]
+        columns = x_axis.lattice(x, sigma_x.min(), sigma_x.max(), finest)
+        self._lattice_shape = len(rows), len(columns)
+        self._blur_y = y_axis.blur(rows, sigma_y)
+        self._blurs_x = [
+            (band, x_axis.blur(columns, float(sigma_x[band].mean()))) for band in _bands(sigma_x)
+        ]
+        self._gather = _gather_matrix(x, y, columns, rows, released)
+
+    def expect(self, values: Floats) -> Floats:
+        rows = self._blur_y @ (values * self._water_share).reshape(self._shape)
+        lattice = np.vstack([rows[band] @ blur.T for band, blur in self._blurs_x])
+        return np.asarray(self._gather @ lattice.ravel())
+
+    def push(self, mass: Floats) -> Floats:
+        lattice = (self._gather.T @ mass).reshape(self._lattice_shape)
+        rows = np.vstack([lattice[band] @ blur for band, blur in self._blurs_x])
+        return np.asarray(np.ravel(self._blur_y.T @ rows) * self._water_share)
+
+    def count_components(self, keepers: np.ndarray) -> int:
+        """By flooding, up to a limit. Boxes are joined when their particles end together."""
+        unseen, count = np.ones(len(keepers), bool), 0
+        while (seeds := unseen & keepers).any() and count < _MOST_COMPONENTS:
+            front = np.arange(len(seeds)) == np.argmax(seeds)
+            while front.any():
+                unseen &= ~front
+                arrived = self.push(1.0 * front)
+                joined = self.expect(arrived) + (arrived if len(arrived) == len(front) else 0)
+                front = unseen & (joined > _NEGLIGIBLE_EXCHANGE)
+            count += 1
+        return count
+
+
+def _bands(widths: Floats) -> list[slice]:
+    level = np.floor(np.log(widths) / (2 * _WIDTH_TOLERANCE))
+    runs = (list(run) for _, run in groupby(range(len(widths)), key=level.__getitem__))
+    return [slice(run[0], run[-1] + 1) for run in runs]
+
+
+def _gather_matrix(x: Floats, y: Floats, columns: Floats, rows: Floats, released: Any) -> Any:
+    """[box, lattice node]: bilinear weights, averaged over each box's samples."""
+    across, up = (
+        (at - nodes[0]) / (nodes[1] - nodes[0]) for at, nodes in ((x, columns), (y, rows))
+    )
+    kept = (across >= 0) & (across < len(columns) - 1) & (up >= 0) & (up < len(rows) - 1)
+    counts = kept.sum(axis=1)
+    (left, s), (below, t) = np.divmod(across[kept], 1), np.divmod(up[kept], 1)
+    corner = (below * len(columns) + left).astype(np.int32)
+    nodes = corner[:, None] + np.array([0, 1, len(columns), len(columns) + 1], np.int32)
+    weights = np.column_stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t])
+    weights /= np.repeat(released, counts)[:, None]
+    starts = np.concatenate([[0], 4 * np.cumsum(counts)]).astype(np.int32)
+    shape = len(counts), len(rows) * len(columns)
+    matrix = sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape)
+    matrix.sum_duplicates()
+    return matrix

@@ -1,0 +1,145 @@
+"""The leading eigenvectors of a reversibilised transfer operator, or its singular vectors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import linalg
+
+from worker.kernels.compiler import Floats
+from worker.studies.ais.stationary import RESTART, stationary_mass
+from worker.studies.ais.transfer import Transfer
+from worker.studies.study import StudyError
+
+Symmetric = Callable[[Floats], Floats]
+
+_TOLERANCE = 1e-11
+_MOST_RESTARTS = 2000
+# Below these, dividing an eigenvector by the root of the density gives rounding error.
+_FAINT_ROOT_DENSITY, _FAINT_ENTRY = 1e-6, 1e-8
+_FILLING_STEPS = 40
+
+
+class Spectrum(NamedTuple):
+    values: Floats
+    vectors: Floats  # [mode, box], as functions on the boxes
+    kept: np.ndarray  # the boxes in the eigenproblem
+    mass: Floats  # stationary, or after one run from an even spread
+
+
+def closed_spectrum(transfer: Transfer, even: Floats, count: int) -> Spectrum:
+    """Of R = (P + P*) / 2, where P* is P reversed about its stationary distribution."""
+    mass = stationary_mass(transfer, even)
+    kept = mass > 2 * RESTART * even
+    root = np.sqrt(mass) * kept
+    values, modes = _leading(_symmetrised(transfer, mass * kept, _inverse(root)), kept, count)
+    vectors = modes * _inverse(root)
+    for vector, mode in zip(vectors, modes, strict=True):
+        faint = (even > 0) & (root < _FAINT_ROOT_DENSITY * root.max()) & (abs(mode) < _FAINT_ENTRY)
+        # Boxes that the density barely reaches take the value of where their particles go.
+        vector[faint] = 0
+        for _ in range(_FILLING_STEPS if faint.any() else 0):
+            vector[faint] = transfer.expect(vector)[faint]
+    return Spectrum(values, _with_constant_first(values, vectors, even > 0), kept, mass)
+
+
+def open_spectrum(transfer: Transfer, even: Floats, count: int) -> Spectrum:
+    """Of the exchange between boxes, weighted by area. What leaks out counts against a set."""
+    water = even > 0
+    arrived = transfer.push(even) * water
+    # Outside water replaces what leaked, in the boxes that were left short.
+    short = np.maximum(even - arrived, 0)
+    inflow = short * max(1 - arrived.sum(), 0) / max(short.sum(), 1e-300)
+    scale = _inverse(np.sqrt((even + arrived + inflow) / 2))
+    values, modes = _leading(_symmetrised(transfer, even, scale), water, count)
+    return Spectrum(values, modes * scale, water, arrived)
+
+
+def coherent_spectrum(transfer: Transfer, even: Floats, count: int) -> Spectrum:
+    """Singular vectors of P, from an even spread to its image (Froyland's coherent sets)."""
+    arrived, root = transfer.push(even), np.sqrt(even)
+    per_arrival = _inverse(np.where(arrived > 1e-200, arrived, 0))
+
+    def there_and_back(mode: Floats) -> Floats:
+        return root * transfer.expect(transfer.push(root * mode) * per_arrival)
+
+    squares, modes = _leading(there_and_back, even > 0, count)
+    return Spectrum(np.sqrt(np.maximum(squares, 0)), modes * _inverse(root), even > 0, arrived)
+
+
+def _inverse(values: Floats) -> Floats:
+    return np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+
+
+def _symmetrised(transfer: Transfer, mass: Floats, scale: Floats) -> Symmetric:
+    def apply(mode: Floats) -> Floats:
+        vector = scale * mode
+        return scale * (mass * transfer.expect(vector) + transfer.push(mass * vector)) / 2
+
+    return apply
+
+
+def _with_constant_first(values: Floats, vectors: Floats, water: np.ndarray) -> Floats:
+    """Where several eigenvalues are 1, the solver returns any basis for them. Put the constant
+    in place of the vector that is most like it."""
+    tied = np.count_nonzero(values > values[0] - 1e-9)
+    share, *_ = np.linalg.lstsq(vectors[:tied, water].T, np.ones(water.sum()))
+    nearest = np.argmax(abs(share) * abs(vectors[:tied]).max(axis=1))
+    vectors[nearest] = vectors[0]
+    vectors[0] = water
+    return vectors
+
+
+def _leading(apply: Symmetric, kept: np.ndarray, count: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues, with their unit vectors as [mode, box]."""
+    size = int(kept.sum())
+    if size < count + 2:
+        raise StudyError(
+            f"Only {size} boxes hold particles, which is too few for these sets. "
+            "Use a finer grid, more noise or fewer sets."
+        )
+
+    def on_kept(values: Floats) -> Floats:
+        full = np.zeros(len(kept))
+        full[kept] = values
+        return apply(full)[kept]
+
+    random = np.random.default_rng(0)
+    values, found = _lanczos(on_kept, size, count, _TOLERANCE, random)
+    # Lanczos can miss a repeated eigenvalue, as disconnected seas have. Look among the rest.
+    for _ in range(count):
+
+        def rest(v: Floats, values: Floats = values, found: Floats = found) -> Floats:
+            return np.asarray(on_kept(v) - found @ ((values + 1) * (found.T @ v)))
+
+        if _lanczos(rest, size, 1, 1e-4, random)[0][0] <= values[-1] + 1e-9:
+            break
+        value, vector = _lanczos(rest, size, 1, _TOLERANCE, random)
+        order = np.argsort(-np.append(values, value))[:count]
+        values, found = np.append(values, value)[order], np.hstack([found, vector])[:, order]
+    modes = np.zeros((count, len(kept)))
+    modes[:, kept] = found.T
+    return np.minimum(values, 1), modes
+
+
+def _lanczos(
+    apply: Symmetric, size: int, count: int, tolerance: float, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    # Shifted, because ARPACK's tolerance is relative and it cannot start on a zero operator.
+    operator = linalg.LinearOperator((size, size), lambda v: apply(v) + v, dtype=float)
+    try:
+        values, vectors = linalg.eigsh(
+            operator,
+            count,
+            which="LA",
+            ncv=min(size, 2 * count + 24),
+            tol=tolerance,
+            maxiter=_MOST_RESTARTS,
+            rng=random,
+        )
+    except linalg.ArpackError as error:
+        raise StudyError(
+            "The eigenvalues are too close together to separate. Raise the kick, the noise or "
+            "the duration, or use a coarser grid."
+        ) from error
+    return values[::-1] - 1, vectors[:, ::-1]

@@ -1,0 +1,219 @@
+"""The `ais` study: follow samples from every box, build the operator, and describe its sets."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from api_schemas.base import required
+from api_schemas.outcomes import Outcome
+from api_schemas.studies.ais import AisSpec, AisSummary, SetSummary
+from worker.flows.metric import unit_lengths
+from worker.flows.regions import depths, domain_shape
+from worker.flows.simulation import Report
+from worker.jobs.results import Arrays, Output, Result
+from worker.kernels.compiler import Floats
+from worker.studies.ais.boxes import Boxes
+from worker.studies.ais.cautions import cautions
+from worker.studies.ais.kick import KickTransfer
+from worker.studies.ais.partition import assign, contested, memberships
+from worker.studies.ais.spectrum import Spectrum, closed_spectrum, coherent_spectrum, open_spectrum
+from worker.studies.ais.transfer import SampledTransfer, Transfer, WatchedTransfer
+from worker.studies.study import Study, StudyError, joined, name_outcomes, tally_outcomes
+
+_SPARE_EIGENVALUES = 2
+_WATER_SAMPLES = 16
+_CLOSED_LEAK = 1e-10
+_FINAL_DIMS = ("final_y", "final_x")
+
+
+class AisStudy(Study[AisSpec]):
+    @cached_property
+    def boxes(self) -> Boxes:
+        return Boxes.of(required(self.spec.grid, "grid"), self.frame)
+
+    def chunks(self) -> list[range]:
+        return self.split(self.boxes.count)
+
+    def run_chunk(self, items: range, report: Report) -> Arrays:
+        samples = required(self.spec.samples, "samples")
+        x, y = self.boxes.sample_points(items, samples)
+        swarm = self.simulation.release(x.ravel(), y.ravel(), items.start * samples)
+        swarm.outcome[~self._within_walls(swarm.x, swarm.y)] = Outcome.NOT_RELEASED
+        self.simulation.run(swarm, report)
+        outcome = swarm.outcome.reshape(x.shape)
+        end_x, end_y = (
+            np.where(outcome == Outcome.INSIDE, end.reshape(x.shape), np.nan)
+            for end in (swarm.x, swarm.y)
+        )
+        return {
+            "x": end_x,
+            "y": end_y,
+            "released": (outcome != Outcome.NOT_RELEASED).sum(axis=1),
+            "tally": tally_outcomes(outcome)[None],
+        }
+
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        released, tally = joined(parts, "released"), joined(parts, "tally").sum(axis=0)
+        if not tally[Outcome.INSIDE]:
+            raise StudyError("No particle lasted the run. Shorten it, or move the grid offshore.")
+        area = self.boxes.areas() * released / required(self.spec.samples, "samples")
+        even, water = area / area.sum(), released > 0
+        targets = self._targets(parts)
+        transfer = WatchedTransfer(self._transfer(parts, released, targets), lambda: report(0))
+        leak = np.clip(1 - transfer.expect(np.ones(targets.count)), 0, 1) * water
+        if even @ leak > 1 - 1e-9:
+            raise StudyError(
+                'No particle ends on the grid. Enlarge it, shorten the run, or use "coherent".'
+            )
+
+        coherent = self.spec.method == "coherent"
+        closed = not coherent and self.facts.repeats and leak.max() < _CLOSED_LEAK
+        solve = coherent_spectrum if coherent else closed_spectrum if closed else open_spectrum
+        spectrum = solve(transfer, even, self.spec.sets + _SPARE_EIGENVALUES)
+        membership = self._west_to_east(memberships(spectrum.vectors[: self.spec.sets]), area)
+        labels = final_labels = assign(membership)
+        if coherent:
+            carried = np.array([transfer.push(even * member) for member in membership])
+            # A box belongs to no set if next to nothing arrives in it.
+            final_labels = assign(carried / np.maximum(spectrum.mass, 0.1 * even.max()))
+        transition = contested(membership, labels, self.spec.core_membership)
+
+        sets = [
+            self._describe(
+                label,
+                own_area=area * (labels == label),
+                total_area=area.sum(),
+                retained=transfer.expect(1.0 * (final_labels == label)),
+                leak=leak,
+            )
+            for label in range(self.spec.sets)
+        ]
+        summary = AisSummary(
+            eigenvalues=spectrum.values.tolist(),
+            spectral_gap=spectrum.values[self.spec.sets - 1] - spectrum.values[self.spec.sets],
+            sets=sets,
+            transition_fraction=even @ transition,
+            weighting="stationary" if closed else "area",
+            components=transfer.count_components(water & (leak < 0.5)),
+            kept_fraction=1 - even @ ~spectrum.kept,
+            leaked_fraction=even @ leak,
+            outcomes=name_outcomes(tally),
+        )
+        summary.warnings.extend(cautions(summary, self.spec, self.facts))
+        outputs = self._outputs(spectrum, membership, labels, transition, water, targets)
+        if coherent:
+            outputs["final_labels"] = Output(final_labels.reshape(targets.shape), _FINAL_DIMS)
+            outputs |= self.axes(*targets.centers(), "final_")
+        x, y = targets.x_edges, targets.y_edges
+        return self.result(summary, outputs, (x[0], x[-1], y[0], y[-1]))
+
+    def _within_walls(self, x: Floats, y: Floats) -> np.ndarray:
+        if self.spec.boundary == "open":
+            return np.ones(len(x), bool)
+        return depths(domain_shape(self.facts), x, y) >= 0
+
+    def _kick(self) -> float:
+        return 0.0 if self.spec.kick is None else self.frame.length(self.spec.kick, "kick")
+
+    def _targets(self, parts: Sequence[Arrays]) -> Boxes:
+        """A coherent set may drift off the grid, so its boxes follow."""
+        if self.spec.method != "coherent":
+            return self.boxes
+        x, y = (
+            np.array(
+                [bound.reduce(part[name], None) for part in parts for bound in (np.fmin, np.fmax)]
+            )
+            for name in "xy"
+        )
+        per_x, per_y = unit_lengths(self.frame, y)
+        margin = 0 if self.spec.boundary == "reflect" else 4 * self._kick()
+        return self.boxes.grown_over(x, y, margin / np.nanmin(per_x), margin / per_y)
+
+    def _transfer(self, parts: Sequence[Arrays], released: np.ndarray, targets: Boxes) -> Transfer:
+        # With invariant sets, a particle that ends in a box with no water of its own is lost.
+        open_to = released > 0 if targets is self.boxes else np.ones(targets.count, bool)
+        if self.spec.kick is None:
+            ends = np.concatenate([targets.index_of(part["x"], part["y"]) for part in parts])
+            ends[~open_to[ends]] = -1
+            return SampledTransfer(ends, released, targets.count)
+        walls = (-math.inf, math.inf) * 2
+        if self.spec.boundary != "open":
+            box, middle = domain_shape(self.facts), targets.x_edges.mean()
+            turn = self.frame.unwrap(box.center_x, middle) - box.center_x
+            walls = (box.west + turn, box.east + turn, box.south, box.north)
+        return KickTransfer(
+            np.array([joined(parts, "x"), joined(parts, "y")]),
+            released,
+            targets,
+            self._water_share(targets) * open_to,
+            self._kick(),
+            walls,
+            self.spec.boundary == "reflect",
+        )
+
+    def _water_share(self, boxes: Boxes) -> Floats:
+        """Of the part of each box that is within the walls, at the end of the run."""
+        if not self.flow.dataset:
+            return np.ones(boxes.count)
+        end = self.timing.start + self.timing.duration
+        x, y = boxes.sample_points(range(boxes.count), _WATER_SAMPLES)
+        wet = sum(self.flow.is_water(a, b, end) for a, b in zip(x.T, y.T, strict=True))
+        within = self._within_walls(x.ravel(), y.ravel()).reshape(x.shape).sum(axis=1)
+        return np.where(within > 0, wet / np.maximum(within, 1), 1)
+
+    def _centroid(self, weight: Floats) -> tuple[float, float]:
+        (x, y), weight = self.boxes.centers(), weight.reshape(self.boxes.shape) / weight.sum()
+        if not self.boxes.wraps:
+            return weight.sum(axis=0) @ x, weight.sum(axis=1) @ y
+        mean_turn = np.angle(weight.sum(axis=0) @ np.exp(1j * np.radians(x)), deg=True)
+        return self.frame.unwrap(mean_turn, x.mean()), weight.sum(axis=1) @ y
+
+    def _west_to_east(self, membership: Floats, area: Floats) -> Floats:
+        labels = assign(membership)
+        centroids = [self._centroid(area * (labels == label)) for label in range(len(membership))]
+        return membership[sorted(range(len(membership)), key=centroids.__getitem__)]
+
+    def _describe(
+        self, label: int, own_area: Floats, total_area: float, retained: Floats, leak: Floats
+    ) -> SetSummary:
+        return SetSummary(
+            label=label,
+            area=own_area.sum(),
+            area_fraction=own_area.sum() / total_area,
+            centroid=self._centroid(own_area),
+            retention=min(np.average(retained, weights=own_area), 1),
+            leakage=np.average(leak, weights=own_area),
+        )
+
+    def _outputs(
+        self,
+        spectrum: Spectrum,
+        membership: Floats,
+        labels: np.ndarray,
+        transition: np.ndarray,
+        water: np.ndarray,
+        targets: Boxes,
+    ) -> dict[str, Output]:
+        shape, dims = self.boxes.shape, ("y", "x")
+        vectors = spectrum.vectors / np.maximum(abs(spectrum.vectors).max(1, keepdims=True), 1e-300)
+        # Signs are arbitrary. As in the paper, make each vector positive on the first set.
+        vectors *= np.where(vectors[:, labels == 0].sum(axis=1, keepdims=True) < 0, -1, 1)
+        density, density_dims = spectrum.mass / targets.areas(), _FINAL_DIMS
+        if self.spec.method != "coherent":
+            density, density_dims = np.where(water, density, np.nan), dims
+        per_area = f"{self.frame.length_unit}-2" if self.frame.physical else "1"
+
+        def on_water(layers: Floats, name: str) -> Output:
+            return Output(np.where(water, layers, np.nan).reshape(-1, *shape), (name, *dims))
+
+        return {
+            "labels": Output(labels.reshape(shape), dims),
+            "membership": on_water(membership, "set"),
+            "transition": Output(transition.reshape(shape).astype(np.int8), dims),
+            "eigenvalues": Output(spectrum.values, ("mode",)),
+            "eigenvectors": on_water(vectors, "mode"),
+            "density": Output(density.reshape(targets.shape), density_dims, per_area),
+            **self.axes(*self.boxes.centers()),
+        }

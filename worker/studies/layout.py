@@ -1,0 +1,53 @@
+"""Where things lie: the nodes of a grid, and the extent that a map should show."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from api_schemas.facts import FlowFacts
+from api_schemas.grid import Grid
+from api_schemas.regions import AnyRegion, Bounds
+from worker.kernels.compiler import Floats
+
+_MARGIN = 0.08
+_LONGEST_ASPECT = 2.5
+
+
+def node_axes(grid: Grid) -> tuple[Floats, Floats]:
+    return np.linspace(*grid.x, grid.nx), np.linspace(*grid.y, grid.ny)
+
+
+def nodes_at(grid: Grid, indices: range | np.ndarray) -> tuple[Floats, Floats]:
+    """The positions of nodes, which are numbered along x first."""
+    if isinstance(indices, range):
+        indices = np.arange(indices.start, indices.stop)
+    x, y = node_axes(grid)
+    row, column = np.divmod(indices, grid.nx)
+    return x[column], y[row]
+
+
+def grid_view(grid: Grid) -> Bounds:
+    return (*grid.x, *grid.y)
+
+
+def view_around(facts: FlowFacts, points: Floats, regions: Iterable[AnyRegion]) -> Bounds:
+    """A view of the points [..., 2] and regions; on a model flow, of the whole domain too."""
+    points = points.reshape(-1, 2)
+    xs, ys = ([float(np.nanmin(axis)), float(np.nanmax(axis))] for axis in points.T)
+    for region in regions:
+        west, east, south, north = region.bounds(facts.frame)
+        xs += [facts.frame.unwrap(x, xs[0]) for x in (west, east) if math.isfinite(x)]
+        ys += [y for y in (south, north) if math.isfinite(y)]
+    if not facts.gridded:
+        return min(*xs, *facts.x), max(*xs, *facts.x), min(*ys, *facts.y), max(*ys, *facts.y)
+    middle_x, middle_y = (min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2
+    per_x, per_y = facts.frame.unit_lengths(middle_y)
+    width, height = (max(xs) - min(xs)) * per_x, (max(ys) - min(ys)) * per_y
+    least = max(width / _LONGEST_ASPECT, height / _LONGEST_ASPECT, 4 * facts.feature_size)
+    reach_x = (0.5 + _MARGIN) * max(width, least) / per_x
+    reach_y = (0.5 + _MARGIN) * max(height, least) / per_y
+    south, north = middle_y - reach_y, middle_y + reach_y
+    if facts.frame.geographic:
+        south, north = max(south, -90), min(north, 90)
+    return middle_x - reach_x, middle_x + reach_x, south, north

@@ -1,0 +1,71 @@
+"""Paths from given points."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from api_schemas.base import required
+from api_schemas.outcomes import Outcome
+from api_schemas.studies.trajectories import TrajectoriesSpec, TrajectoriesSummary
+from worker.flows.simulation import Report
+from worker.jobs.results import Arrays, Output, Result
+from worker.studies.layout import view_around
+from worker.studies.study import (
+    Study,
+    joined,
+    loss_warnings,
+    name_outcomes,
+    outcome_output,
+    tally_outcomes,
+)
+
+
+class TrajectoriesStudy(Study[TrajectoriesSpec]):
+    def chunks(self) -> list[range]:
+        return self.split(self.spec.particle_count())
+
+    def run_chunk(self, items: range, report: Report) -> Arrays:
+        points = np.array(required(self.spec.points, "points")[items.start : items.stop])
+        swarm = self.simulation.release(points[:, 0], points[:, 1], items.start)
+        saved_steps = self._saved_steps()
+        paths = np.full((len(points), len(saved_steps), 2), np.nan)
+        paths[:, 0] = points
+        for index, (first, last) in enumerate(pairwise(saved_steps), start=1):
+            # A particle that stops in this stretch ends its path at the stopping place.
+            moving = swarm.outcome == Outcome.INSIDE
+            self.simulation.run(swarm, report, range(first, last))
+            paths[moving, index] = np.column_stack([swarm.x, swarm.y])[moving]
+        return {
+            "paths": paths,
+            "final": np.column_stack([swarm.x, swarm.y]),
+            "outcome": swarm.outcome,
+            "elapsed": self.simulation.elapsed(swarm),
+        }
+
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        paths, outcome = joined(parts, "paths"), joined(parts, "outcome")
+        paths[np.isinf(paths)] = np.nan
+        times = self.timing.start + self.timing.dt * np.array(self._saved_steps())
+        time_unit = "days since 1970-01-01 00:00:00" if self.frame.dated else self.frame.time_unit
+        outputs = {
+            "paths": Output(paths, ("particle", "time", "xy"), self.position_unit),
+            "time": Output(times, ("time",), time_unit),
+            "final": Output(joined(parts, "final"), ("particle", "xy"), self.position_unit),
+            "outcome": outcome_output(outcome, ("particle",)),
+            "elapsed": Output(joined(parts, "elapsed"), ("particle",), self.frame.time_unit),
+        }
+        tally = tally_outcomes(outcome)
+        summary = TrajectoriesSummary(
+            particles=len(outcome),
+            outcomes=name_outcomes(tally),
+            warnings=loss_warnings(tally, "`final` is where they stopped."),
+        )
+        corral = self.spec.control.circles() if self.spec.control else []
+        return self.result(summary, outputs, view_around(self.facts, paths, corral))
+
+    def _saved_steps(self) -> list[int]:
+        """Evenly spaced, apart from a last stretch that may be shorter."""
+        steps = self.timing.steps
+        stride = -(-steps // (required(self.spec.path_points, "path_points") - 1))
+        return [*range(0, steps, stride), steps]

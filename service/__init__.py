@@ -1,0 +1,1 @@
+"""The HTTP service, its pictures and exports, and the `corral` command."""

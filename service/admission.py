@@ -1,0 +1,101 @@
+"""From a client's inputs to a resolved spec. Whatever can be known now is refused now."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import shapely
+from pydantic import ValidationError
+
+from api_schemas.base import SpecError
+from api_schemas.flows import DatasetFlow
+from api_schemas.grid import Grid
+from api_schemas.outcomes import Outcome
+from api_schemas.regions import Polygon
+from api_schemas.studies.common import StudySpec
+from service.geometry import region_geometry
+from service.problems import InvalidInputError, field_problems
+from worker.jobs.board import Board
+from worker.jobs.datasets import StoredDataset
+
+_WATER_PROBES_A_SIDE = 500
+
+
+def admit(spec_type: type[StudySpec], inputs: dict[str, Any], board: Board) -> StudySpec:
+    inputs = {name: _unwrapped(value) for name, value in inputs.items()}
+    try:
+        spec = spec_type.model_validate(inputs)
+    except ValidationError as error:
+        known = _known_keys(spec_type)
+        raise InvalidInputError(field_problems(error.errors(), inputs, known)) from None
+    for field, region in spec.regions():
+        if isinstance(region, Polygon):
+            _check_polygon(field, region)
+    if not isinstance(spec.flow, DatasetFlow):
+        return spec.resolve(spec.flow.facts(), board.settings)
+    dataset = StoredDataset.for_flow(board.data_dir, spec.flow.id)
+    spec = spec.resolve(dataset.facts, board.settings)
+    _check_water(spec, dataset)
+    return spec
+
+
+def _unwrapped(value: Any) -> Any:
+    """OGC clients may send {"value": ..., "mediaType": ...} for the value itself."""
+    qualifiers = {"value", "mediaType", "encoding", "schema"}
+    wrapped = isinstance(value, dict) and "value" in value and value.keys() <= qualifiers
+    return value["value"] if wrapped else value
+
+
+@cache
+def _known_keys(spec_type: type[StudySpec]) -> list[str]:
+    schema = spec_type.model_json_schema()
+    return [
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+    ]
+
+
+def _check_polygon(field: str, region: Polygon) -> None:
+    polygon = shapely.Polygon(region.coordinates[0], region.coordinates[1:])
+    if not polygon.is_valid:
+        raise SpecError(
+            f"{field}.coordinates",
+            f"is not a valid polygon ({shapely.is_valid_reason(polygon)}). "
+            "List the corners in order around the edge, with holes inside the first ring",
+        )
+
+
+def _check_water(spec: StudySpec, dataset: StoredDataset) -> None:
+    start = dataset.info.frame.time(spec.start, "start")
+    if named := list(spec.release_points()):
+        x, y = np.transpose([point for _, point in named])
+        ground = dataset.ground_at(x, y, start)
+        if ground.any():
+            field, point = named[first := int(np.argmax(ground > 0))]
+            where = "on land" if ground[first] == Outcome.BEACHED else "in a gap in the data"
+            raise SpecError(field, f"{list(point)} is {where}: choose a point in open water")
+    if area := spec.release_area():
+        probes = _probes(area[1], dataset)
+        if all(dataset.ground_at(x, y, start).all() for x, y in probes):
+            raise SpecError(
+                area[0], f"holds no water. The dataset has {dataset.facts.describe_extent()}"
+            )
+
+
+def _probes(area: Any, dataset: StoredDataset) -> Iterator[tuple[Any, Any]]:
+    """Rows of points that cover a grid or a region."""
+    if isinstance(area, Grid):
+        x = np.linspace(*area.x, area.nx)
+        for rows in np.array_split(np.linspace(*area.y, area.ny), 1 + area.size // 2**16):
+            yield x[None, :], rows[:, None]
+        return
+    facts = dataset.facts
+    turn = facts.frame.unwrap(facts.meridian, area.meridian(facts.frame)) - facts.meridian
+    extent = (facts.x[0] + turn, facts.x[1] + turn, *facts.y)
+    shape = region_geometry(area, facts.frame, extent)
+    if not shape.is_empty:
+        west, south, east, north = shape.bounds
+        shares = (np.arange(_WATER_PROBES_A_SIDE) + 0.5) / _WATER_PROBES_A_SIDE
+        x, y = np.meshgrid(west + (east - west) * shares, south + (north - south) * shares)
+        inside = shapely.contains_xy(shape, x, y)
+        yield x[inside], y[inside]

@@ -1,0 +1,50 @@
+"""Reading a request's body, within its limit and without silent loss."""
+
+import json
+from collections.abc import AsyncIterator
+from typing import Any
+
+from fastapi import HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+from api_schemas.base import SpecError
+
+
+async def limited_stream(request: Request, most_bytes: int, setting: str) -> AsyncIterator[bytes]:
+    too_large = HTTPException(
+        413, f"The body is over the limit of {most_bytes:,} bytes. Send less, or raise {setting}."
+    )
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise too_large
+    received = 0
+    try:
+        async for piece in request.stream():
+            if (received := received + len(piece)) > most_bytes:
+                raise too_large
+            yield piece
+    except ClientDisconnect:
+        raise HTTPException(400, "The body ended early.") from None
+
+
+def parse_json(body: bytes) -> Any:
+    """UTF-8, with or without a byte-order mark, UTF-16 and UTF-32 are all read."""
+    try:
+        return json.loads(body, object_pairs_hook=_without_repeats)
+    except SpecError:
+        raise
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        raise SpecError("body", f"is not valid JSON at {where}: {error.msg}") from None
+    except UnicodeDecodeError:
+        raise SpecError("body", "is not text in UTF-8 or UTF-16: save it as UTF-8") from None
+    except (RecursionError, ValueError):
+        raise SpecError("body", "is nested too deeply, or holds too long a number") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    seen: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in seen:
+            raise SpecError(ascii(key[:64])[1:-1], "appears twice in one object: keep one")
+        seen[key] = value
+    return seen

@@ -1,0 +1,75 @@
+"""The commands. Each imports what it needs, so that --help is quick."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from api_schemas import __version__
+
+app = typer.Typer(
+    help="Where currents carry a vehicle, where it can loiter, and how to keep it there.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Port = Annotated[int, typer.Option(min=0, max=65535, envvar="CORRAL_PORT", help="0 picks one.")]
+DataDir = Annotated[
+    Path, typer.Option(envvar="CORRAL_DATA_DIR", help="Where datasets and results are kept.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, envvar="CORRAL_WORKERS", help="Worker processes; one a core by default."),
+]
+DEFAULT_DATA_DIR = Path("corral-data")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version)] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def serve(port: Port = 8000, data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None) -> None:
+    """Start the broker, the workers and the API on this machine."""
+    from service.cli.launcher import serve_locally
+
+    serve_locally(port, data_dir, workers or _cores())
+
+
+@app.command()
+def api(
+    host: Annotated[str, typer.Option(envvar="CORRAL_HOST")] = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Run the API alone, against CORRAL_REDIS_URL."""
+    from service.cli.server import ApiServer
+    from service.cli.startup import listen, load_settings
+
+    ApiServer(load_settings(data_dir, needs_broker=True)).run([listen(host, port)])
+
+
+@app.command()
+def worker(data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None) -> None:
+    """Run workers alone, against CORRAL_REDIS_URL."""
+    from service.cli.startup import load_settings, worker_command
+
+    command, environment = worker_command(
+        load_settings(data_dir, needs_broker=True), workers or _cores()
+    )
+    os.execve(command[0], command, environment)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

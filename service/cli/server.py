@@ -1,0 +1,28 @@
+"""The HTTP server."""
+
+from types import FrameType
+
+import uvicorn
+
+from service.app import create_app
+from worker.jobs.settings import Settings
+
+_GRACE_SECONDS = 5
+
+
+class ApiServer(uvicorn.Server):
+    def __init__(self, settings: Settings) -> None:
+        self._app = create_app(settings)
+        super().__init__(
+            uvicorn.Config(
+                self._app,
+                log_level="warning",
+                timeout_graceful_shutdown=_GRACE_SECONDS,
+                timeout_keep_alive=75,
+            )
+        )
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Answer waiting clients now, and return from `run` rather than die by the signal."""
+        self._app.state.waiter.closing = True
+        self.force_exit, self.should_exit = self.should_exit, True

@@ -1,0 +1,30 @@
+"""The formats in which an output can be had, by suffix."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from service import render
+from service.export import geojson, tables
+from worker.jobs.results import Result
+
+NETCDF = "application/x-netcdf"
+
+
+class Format(NamedTuple):
+    media_type: str
+    write: Callable[[Result, str], bytes]
+    suits: Callable[[Result, str], bool] = lambda result, name: True
+    sliceable: bool = False
+
+
+FORMATS = {
+    "npy": Format("application/x-npy", tables.write_npy, sliceable=True),
+    "json": Format("application/json", tables.write_json, sliceable=True),
+    "csv": Format("text/csv; charset=utf-8", tables.write_csv, sliceable=True),
+    "png": Format("image/png", render.write_png, render.has_picture),
+    "geojson": Format("application/geo+json", geojson.write_geojson, geojson.has_geometry),
+}
+
+
+def formats_of(result: Result, name: str) -> list[str]:
+    return [suffix for suffix, format in FORMATS.items() if format.suits(result, name)]

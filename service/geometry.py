@@ -1,0 +1,41 @@
+"""Regions as shapely geometry, for checking, drawing and export."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from shapely import affinity
+
+from api_schemas.frame import EARTH_RADIUS_KM, Frame
+from api_schemas.regions import AnyRegion, Bounds, Box, Circle
+
+SPHERE = pyproj.Geod(a=EARTH_RADIUS_KM * 1000, f=0)
+_CIRCLE_POINTS = 180
+
+
+def region_geometry(region: AnyRegion, frame: Frame, view: Bounds) -> Any:
+    """The region, in the view's longitudes. A box's open sides end at the view's."""
+    meridian = region.meridian(frame)
+    turn = frame.unwrap(meridian, sum(view[:2]) / 2) - meridian
+    if isinstance(region, Box):
+        bounds = np.add(region.bounds(frame), (turn, turn, 0, 0))
+        west, east, south, north = np.where(np.isfinite(bounds), bounds, view)
+        fits = west < east and south < north
+        return shapely.box(west, south, east, north) if fits else shapely.Polygon()
+    if isinstance(region, Circle):
+        shape = shapely.Polygon(_circle(region, frame))
+    else:
+        shape = shapely.Polygon(region.coordinates[0], region.coordinates[1:])
+    return affinity.translate(shape, turn)
+
+
+def _circle(circle: Circle, frame: Frame) -> Any:
+    (x, y), radius = circle.center, circle.half_width(frame)
+    bearing = np.linspace(0, 2 * math.pi, _CIRCLE_POINTS, endpoint=False)
+    if not frame.geographic:
+        return np.column_stack([x + radius * np.sin(bearing), y + radius * np.cos(bearing)])
+    same = np.ones(_CIRCLE_POINTS)
+    lon, lat, _ = SPHERE.fwd(0 * same, y * same, np.degrees(bearing), 1000 * radius * same)
+    return np.column_stack([x + lon, lat])

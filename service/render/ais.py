@@ -1,0 +1,116 @@
+"""Pictures of almost-invariant sets, their eigenvectors, spectrum and density."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from service.render.canvas import HALO, Map, describe_run, new_figure, result_map
+from worker.jobs.results import Result
+
+_DENSITY_DECADES = 8
+_MOST_PANELS = 6
+_SET_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"]
+
+
+def draw_labels(result: Result) -> Figure:
+    coherent = "final_labels" in result.outputs
+    title = (
+        "Coherent sets at the start, outlined at the end" if coherent else "Almost-invariant sets"
+    )
+    chart = result_map(result, title)
+    paint_sets(chart, result)
+    for described in result.summary["sets"] if coherent else []:
+        inside = np.pad(result["final_labels"] == described["label"], 1)
+        x, y = (np.pad(result[n], 1, "reflect", reflect_type="odd") for n in ("final_x", "final_y"))
+        colour = 0.6 * set_colours(result)[described["label"]] + (0, 0, 0, 0.4)
+        chart.axes.contour(x, y, inside, [0.5], colors=[colour], linewidths=1.5, linestyles="--")
+    return chart.finish()
+
+
+def set_colours(result: Result) -> Any:
+    count = len(result.summary["sets"])
+    if count <= len(_SET_COLOURS):
+        return to_rgba_array(_SET_COLOURS)[:count]
+    return colormaps["turbo"](np.linspace(0.05, 0.95, count))
+
+
+def paint_sets(chart: Map, result: Result) -> None:
+    labels, colours = result["labels"], set_colours(result)
+    painted = colours[labels]
+    painted[..., 3] = np.where(labels < 0, 0, np.where(result["transition"], 0.35, 0.9))
+    chart.image(result["x"], result["y"], painted, interpolation="nearest")
+    for described, colour in zip(result.summary["sets"], colours, strict=True):
+        label = described["label"]
+        chart.explain_colour(f"Set {label}: keeps {described['retention']:.1%}", colour)
+        core = np.where(labels == label, result["membership"][label], 0)
+        row, column = np.argwhere(core >= 0.9 * core.max()).T
+        middle = np.argmin((row - row.mean()) ** 2 + (column - column.mean()) ** 2)
+        at = result["x"][column[middle]], result["y"][row[middle]]
+        chart.axes.text(*at, str(label), ha="center", va="center", path_effects=HALO, zorder=6)
+    if result["transition"].any():
+        chart.explain_colour("Paler: transition region", (*colours[0][:3], 0.35))
+    if np.any((labels < 0) & np.isfinite(result["membership"][0])):
+        chart.explain_colour("In no set", "white")
+
+
+def draw_eigenvectors(result: Result) -> Figure:
+    """The vectors that make the sets, less the first where it is the constant."""
+    first = int(result.summary["eigenvalues"][0] > 1 - 1e-9)
+    modes = range(first, min(len(result.summary["sets"]), first + _MOST_PANELS))
+    columns = min(len(modes), 2)
+    rows = -(-len(modes) // columns)
+    shape = Map.shape_of(result.frame, result.view)
+    width = min(8.6 / columns, 5.5 / shape)
+    figure = new_figure(
+        max(columns * width, 5) + 0.8 + 1.2 * columns, rows * (width * shape + 0.6) + 1.2
+    )
+    figure.suptitle(f"Eigenvectors: {describe_run(result)}", fontsize=11)
+    for panel, mode in enumerate(modes, start=1):
+        chart = result_map(result, None, figure.add_subplot(rows, columns, panel))
+        value = result["eigenvalues"][mode]
+        chart.axes.set_title(f"Index {mode}, eigenvalue {value:.5f}", fontsize=10)
+        vector = result["eigenvectors"][mode]
+        # Under control one set holds nearly all the mass, and its level is next to zero.
+        low, high = (None, None) if first else (-1, 1)
+        chart.field(result["x"], result["y"], vector, "Scaled", cmap="RdBu_r", vmin=low, vmax=high)
+    return chart.finish()
+
+
+def draw_density(result: Result) -> Figure:
+    stationary = result.summary["weighting"] == "stationary"
+    title = "Stationary density" if stationary else "Density at the end, from an even spread"
+    chart, density = result_map(result, title), result.outputs["density"]
+    y, x = (result[dim] for dim in density.dims)
+    top = float(np.nanmax(density.values))
+    floor = np.clip(np.nanmin(density.values), top / 10**_DENSITY_DECADES, top / 10)
+    floor = floor if stationary else max(floor, top / 100)
+    area = f"{result.frame.length_unit}²" if result.frame.physical else "unit area"
+    shown = np.maximum(density.values, floor / 2)
+    chart.field(x, y, shown, f"Probability per {area}", cmap="cividis", norm=LogNorm(floor, top))
+    return chart.finish()
+
+
+def draw_eigenvalues(result: Result) -> Figure:
+    figure, values, used = new_figure(6.4, 4.2), result["eigenvalues"], len(result.summary["sets"])
+    axes = figure.add_subplot(xlabel="Index", ylabel="Eigenvalue")
+    axes.set_title(f"Spectrum\n{describe_run(result)}", fontsize=11)
+    axes.plot(range(used), values[:used], "o", color="#d55e00", label="Used for the sets")
+    axes.plot(range(used, len(values)), values[used:], "o", color="#777777", label="Next")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+    axes.grid(alpha=0.3)
+    return figure
+
+
+PICTURES = {
+    "labels": draw_labels,
+    "final_labels": draw_labels,
+    "transition": draw_labels,
+    "eigenvectors": draw_eigenvectors,
+    "eigenvalues": draw_eigenvalues,
+    "density": draw_density,
+}

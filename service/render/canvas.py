@@ -1,0 +1,172 @@
+"""A map with labelled axes, true aspect, land, regions and a legend."""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from api_schemas.frame import Frame
+from api_schemas.outcomes import Outcome
+from api_schemas.regions import AnyRegion, Bounds
+from service.geometry import region_geometry
+from worker.jobs.results import Result
+
+DPI = 110
+LAND, NO_DATA, NO_VALUE = "#cdbf9f", "#8f8f8f", "#e4e4e4"
+HALO = [patheffects.withStroke(linewidth=3.2, foreground="white")]
+OUTCOME_STYLES = {
+    Outcome.INSIDE: ("#0072b2", "o", "End"),
+    Outcome.ESCAPED: ("#d55e00", "o", "Escaped"),
+    Outcome.BEACHED: ("#7b3294", "X", "Beached"),
+    Outcome.LEFT_DATA: ("#222222", "s", "Left the data"),
+}
+
+_MAP_INCHES = (8.6, 6.4)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), DPI, layout="compressed")
+
+
+def time_label(frame: Frame, what: str) -> str:
+    unit = "days" if frame.dated else frame.time_unit if frame.physical else "model time"
+    return f"{what} ({unit})"
+
+
+def describe_run(result: Result) -> str:
+    start, duration = result.summary["start"], result.summary["duration"]
+    direction = "backward" if duration < 0 else "forward"
+    if result.frame.dated:
+        return f"{abs(duration):.4g} days {direction} from {start[:16].replace('T', ' ')} UTC"
+    return f"T = {abs(duration):g} {direction} from t = {start:g}"
+
+
+class Map:
+    def __init__(self, frame: Frame, view: Bounds, axes: Axes | None = None) -> None:
+        self.frame, self.view = frame, view
+        shape = self.shape_of(frame, view)
+        if axes is None:
+            width = min(_MAP_INCHES[0], _MAP_INCHES[1] / shape)
+            height = max(width * shape, 1.5)
+            axes = new_figure(max(width, 5.2) + 1.9, height + 1.5).add_subplot()
+        self.axes, self._legend = axes, dict[str, Any]()
+        self.figure: Any = axes.get_figure(root=True)
+        axes.set(xlim=view[:2], ylim=view[2:], autoscale_on=False)
+        axes.set_aspect(shape * (view[1] - view[0]) / (view[3] - view[2]))
+        axes.ticklabel_format(useOffset=False)
+        if frame.geographic:
+            axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+        else:
+            unit = frame.length_unit if frame.physical else "model units"
+            axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+
+    @staticmethod
+    def shape_of(frame: Frame, view: Bounds) -> float:
+        """Height over width, with lengths true at the middle latitude."""
+        per_x, per_y = frame.unit_lengths(min(abs(sum(view[2:]) / 2), 85))
+        return (view[3] - view[2]) * per_y / ((view[1] - view[0]) * per_x)
+
+    def field(self, x: Any, y: Any, values: Any, label: str, **style: Any) -> Any:
+        """Values at nodes or box centres, with a colour bar."""
+        self.axes.set_facecolor(NO_VALUE)
+        image = self.image(x, y, values, **style)
+        self.colour_bar(image, label)
+        return image
+
+    def colour_bar(self, painted: Any, label: str) -> None:
+        values, scale = painted.get_array(), painted.norm
+        below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
+        extend = "both" if below and above else "min" if below else "max" if above else "neither"
+        self.figure.colorbar(
+            painted, ax=self.axes, label=label, extend=extend, fraction=0.04, pad=0.02
+        )
+
+    def image(self, x: Any, y: Any, values: Any, **style: Any) -> Any:
+        half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+        extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
+        aspect = self.axes.get_aspect()
+        return self.axes.imshow(values, origin="lower", extent=extent, aspect=aspect, **style)
+
+    def ground(self, x: Any, y: Any, ground: Any) -> None:
+        colours = ListedColormap(["none", "none", LAND, NO_DATA])
+        self.image(x, y, ground, cmap=colours, vmin=0, vmax=3, interpolation="nearest", zorder=1.5)
+        shown = ground[1:-1, 1:-1]
+        for code, colour, name in ((2, LAND, "Land"), (3, NO_DATA, "No data")):
+            if (shown == code).any():
+                self.explain_colour(name, colour)
+
+    def hatch(self, x: Any, y: Any, where: Any, name: str) -> None:
+        self.axes.contourf(x, y, where, [0.5, 2], colors="none", hatches=["///"], zorder=1.2)
+        self.explain(name, Patch(facecolor="white", edgecolor="black", hatch="///"))
+
+    def region(self, region: AnyRegion, name: str, colour: str, dashes: str = "-") -> None:
+        west, east, south, north = self.view
+        reach = max(east - west, north - south)
+        beyond = (west - reach, east + reach, south - reach, north + reach)
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.7}
+        for ring in shapely.get_rings(region_geometry(region, self.frame, beyond)):
+            self.axes.plot(*shapely.get_coordinates(ring).T, path_effects=HALO, zorder=4, **style)
+        self.explain(name, Line2D([], [], **style))
+
+    def points(self, points: Any, name: str, colour: str, marker: str, size: float = 30) -> None:
+        if len(points):
+            edge = 0.6 if size >= 15 else 0
+            style: dict[str, Any] = {"color": colour, "marker": marker}
+            x, y = points.T
+            self.axes.scatter(x, y, s=size, edgecolors="white", lw=edge, zorder=5, **style)
+            self.explain(name, Line2D([], [], linestyle="", **style))
+
+    def ends(self, points: Any, outcome: Any) -> None:
+        size = min(36, max(4, 250 / math.sqrt(len(points))))
+        for code, (colour, marker, name) in OUTCOME_STYLES.items():
+            chosen = points[(outcome == code) & np.isfinite(points).all(axis=1)]
+            self.points(chosen, name, colour, marker, size)
+
+    def explain(self, name: str, handle: Any) -> None:
+        self._legend[name] = handle
+
+    def explain_colour(self, name: str, colour: Any) -> None:
+        self.explain(name, Patch(facecolor=colour, edgecolor="#666666", linewidth=0.5))
+
+    def finish(self) -> Figure:
+        if self._legend:
+            longest = max(map(len, self._legend))
+            columns = max(1, int(self.figure.get_figwidth() / (0.75 + 0.075 * longest)))
+            self.figure.legend(
+                self._legend.values(),
+                self._legend.keys(),
+                loc="outside lower center",
+                ncols=min(columns, len(self._legend)),
+                frameon=False,
+            )
+        figure: Figure = self.figure
+        return figure
+
+
+def result_map(result: Result, title: str | None, axes: Axes | None = None) -> Map:
+    """A map that already shows the result's land, regions and corral."""
+    chart = Map(result.frame, result.view, axes)
+    if title:
+        chart.axes.set_title(f"{title}\n{describe_run(result)}", fontsize=11)
+    if "ground" in result.outputs:
+        chart.ground(result["ground_x"], result["ground_y"], result["ground"])
+    for field, region in result.spec.regions():
+        chart.region(region, *_REGION_STYLES[field])
+    if result.spec.control:
+        for circle in result.spec.control.circles():
+            chart.region(circle, "Corral", "#e7298a")
+    return chart
+
+
+_REGION_STYLES = {
+    "stay_in": ("Region to stay in", "black", "-"),
+    "release": ("Release area", "#009e73", "--"),
+    "control.within": ("Limit of control", "#e7298a", ":"),
+}

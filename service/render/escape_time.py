@@ -1,0 +1,90 @@
+"""Pictures of escape: the survival curve, the times, the exits and the residence-time map."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from service.render.canvas import NO_VALUE, new_figure, result_map, time_label
+from worker.jobs.results import Result
+
+_MEAN_WORDS = {
+    "measured": "mean time {}",
+    "extrapolated": "mean time {}, extrapolated",
+    "lower_bound": "mean time at least {}",
+}
+_MOST_EXITS_DRAWN = 20_000
+
+
+def draw_survival(result: Result) -> Figure:
+    figure, summary = new_figure(7.2, 4.6), result.summary
+    time, share = result["survival_time"], result["survival"]
+    axes = figure.add_subplot(ylabel="Share still inside", ylim=(0, 1.02), xlim=(0, time[-1]))
+    axes.set_xlabel(time_label(result.frame, "Time since release"))
+    axes.set_title(f"Survival: {_headline(result)}", fontsize=11)
+    error = 1.96 * np.sqrt(share * (1 - share) / summary["particles"])
+    axes.plot(time, share, color="#0072b2", label="Survival")
+    axes.fill_between(time, share - error, share + error, alpha=0.25, lw=0, label="95% interval")
+    if (median := summary["quantiles"]["p50"]) is not None:
+        axes.plot(median, 0.5, "o", color="#d55e00", label=f"Median {median:.4g}")
+    axes.legend()
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def draw_times(result: Result) -> Figure:
+    figure, times = new_figure(7.2, 4.6), result["times"]
+    axes = figure.add_subplot(ylabel="Particles", xlabel=time_label(result.frame, "Time inside"))
+    axes.set_title(f"Times to escape or loss: {_headline(result)}", fontsize=11)
+    axes.hist(
+        times[np.isfinite(times)], bins=60, range=(0, result["survival_time"][-1]), color="#0072b2"
+    )
+    return figure
+
+
+def draw_exits(result: Result) -> Figure:
+    chart = result_map(result, "Where particles escape or are lost")
+    points, outcome = result["exit_points"].reshape(-1, 2), result["outcome"].ravel()
+    stride = 1 + len(points) // _MOST_EXITS_DRAWN
+    chart.ends(points[::stride], outcome[::stride])
+    if isinstance(release := dict(result.spec)["release"], tuple):
+        chart.points(np.array([release]), "Release", "#009e73", "*", 160)
+    return chart.finish()
+
+
+def draw_residence(result: Result) -> Figure:
+    chart, x, y = result_map(result, "Residence time by release point"), result["x"], result["y"]
+    label = time_label(result.frame, "Mean time inside")
+    chart.field(x, y, result["residence_time"], label, cmap="viridis", vmin=0)
+    if (cut_short := np.nan_to_num(result["censored"]) >= 0.1).any():
+        chart.hatch(x, y, cut_short, "Lower bound: 10% or more outlast the run")
+    if np.isnan(result["residence_time"]).any():
+        chart.explain_colour("Not released", NO_VALUE)
+    return chart.finish()
+
+
+def _headline(result: Result) -> str:
+    summary = result.summary
+    mean = f"{summary['mean_time']:.4g}"
+    if summary["standard_error"]:
+        error = float(f"{summary['standard_error']:.2g}")
+        mean += f" ± {error:g}"
+    shares = [
+        f"{summary[f'{key}_fraction']:.1%} {words}"
+        for key, words in (
+            ("escaped", "escaped"),
+            ("beached", "beached"),
+            ("left_data", "left the data"),
+            ("censored", "still inside"),
+        )
+        if summary[f"{key}_fraction"]
+    ]
+    mean += " days" if result.frame.dated else ""
+    words = _MEAN_WORDS[summary["mean_time_kind"]].format(mean)
+    return f"{words}\n{summary['particles']:,} particles: {', '.join(shares)}"
+
+
+PICTURES = {
+    "survival": draw_survival,
+    "times": draw_times,
+    "exit_points": draw_exits,
+    "residence_time": draw_residence,
+}

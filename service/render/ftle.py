@@ -1,0 +1,33 @@
+"""The picture of an FTLE field and its ridges."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from api_schemas.outcomes import Outcome
+from service.render.canvas import NO_VALUE, Map, result_map
+from worker.jobs.results import Result
+
+
+def draw_ftle(result: Result) -> Figure:
+    chart = result_map(result, "Finite-time Lyapunov exponent")
+    frame = result.frame
+    unit = "day" if frame.dated else frame.time_unit if frame.physical else "unit of model time"
+    chart.field(result["x"], result["y"], result["ftle"], f"FTLE (per {unit})", cmap="viridis")
+    if np.any(np.isnan(result["ftle"]) & (result["outcome"] != Outcome.NOT_RELEASED)):
+        chart.explain_colour("No value: beaches or leaves the data", NO_VALUE)
+    kind = "Repelling" if result.summary["duration"] > 0 else "Attracting"
+    draw_ridges(chart, result.lines("ridges", "ridge_index"), f"{kind} ridges")
+    return chart.finish()
+
+
+def draw_ridges(chart: Map, lines: list[Any], name: str, colour: str = "#d7191c") -> None:
+    if lines:
+        chart.axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.9, zorder=3))
+        chart.explain(name, Line2D([], [], color=colour))
+
+
+PICTURES = {"ftle": draw_ftle, "ridges": draw_ftle}

@@ -1,0 +1,22 @@
+"""The picture of an uncertainty map."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from service.render.canvas import NO_VALUE, result_map
+from worker.jobs.results import Result
+
+
+def draw_uncertainty(result: Result) -> Figure:
+    inputs = dict(result.spec)
+    chart = result_map(result, f"Uncertainty of a start known to within {inputs['ball_radius']}")
+    label = f"Share of samples that end over {inputs['threshold']} away"
+    chart.field(
+        result["x"], result["y"], result["uncertainty"], label, cmap="magma", vmin=0, vmax=1
+    )
+    if np.isnan(result["uncertainty"]).any():
+        chart.explain_colour("No value", NO_VALUE)
+    return chart.finish()
+
+
+PICTURES = {"uncertainty": draw_uncertainty}

@@ -1,0 +1,119 @@
+"""Uploading, describing, probing and removing datasets."""
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from starlette.concurrency import run_in_threadpool
+
+from api_schemas.base import SpecError
+from api_schemas.datasets import DatasetDocument, DatasetList, Velocity
+from api_schemas.outcomes import COAST_RULE
+from service.probe import velocity_at
+from service.routes.common import Call, CallDep, Wait
+from service.uploads import receive_upload
+from worker.jobs.datasets import StoredDataset
+from worker.jobs.folders import Folder, NotFoundError
+
+Coordinate = Annotated[float, Query(allow_inf_nan=False, ge=-1e15, le=1e15)]
+
+_FORM = {
+    "type": "object",
+    "required": ["files"],
+    "properties": {"files": {"type": "array", "items": {"type": "string", "format": "binary"}}},
+}
+
+router = APIRouter(tags=["Datasets"])
+
+
+@router.post(
+    "/datasets",
+    status_code=201,
+    response_model_exclude_none=True,
+    openapi_extra={
+        "requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
+    },
+)
+async def upload_dataset(call: CallDep, wait: Wait, response: Response) -> DatasetDocument:
+    """Upload currents. A worker reads them, and `status` becomes `ready` or `failed`."""
+    board = call.board
+    folder = Folder.create(board.data_dir, "datasets")
+    try:
+        upload = await receive_upload(call.request, folder.uploads, board.settings.max_upload_bytes)
+        for option in upload.options:
+            raise SpecError(option, "is not a known option")
+        await run_in_threadpool(board.submit, folder, {"files": upload.names}, upload.options)
+    except BaseException:
+        folder.remove()
+        raise
+    await call.waiter.until_ended(folder, wait)
+    response.headers["Location"] = call.url(f"/datasets/{folder.id}")
+    return await run_in_threadpool(_document, call, folder)
+
+
+@router.get("/datasets", response_model_exclude_none=True)
+def list_datasets(call: CallDep) -> DatasetList:
+    """Newest first."""
+    documents = []
+    for folder in Folder.newest_first(call.board.data_dir, "datasets"):
+        with suppress(NotFoundError, FileNotFoundError):
+            documents.append(_document(call, folder))
+    return DatasetList(datasets=documents, links=[call.link("/datasets", "self")])
+
+
+@router.get("/datasets/{dataset_id}", response_model_exclude_none=True)
+async def get_dataset(call: CallDep, dataset_id: str, wait: Wait) -> DatasetDocument:
+    folder = call.find("datasets", dataset_id)
+    await call.waiter.until_ended(folder, wait)
+    return await run_in_threadpool(_document, call, folder)
+
+
+@router.delete("/datasets/{dataset_id}", status_code=204)
+def remove_dataset(call: CallDep, dataset_id: str) -> None:
+    """Refused while a job is using it. Finished jobs keep their results and pictures."""
+    folder = call.find("datasets", dataset_id)
+    for job in call.board.open_work():
+        with suppress(NotFoundError):
+            if folder.key in job.request().get("uses", ()) and not job.ending():
+                raise HTTPException(409, f"Job {job.id} is using it. Wait, or cancel the job.")
+    call.board.remove(folder)
+
+
+@router.get("/datasets/{dataset_id}/velocity")
+def get_velocity(
+    call: CallDep, dataset_id: str, x: Coordinate, y: Coordinate, time: str | None = None
+) -> Velocity:
+    """The linearly interpolated current. `time` defaults to the first."""
+    dataset = _ready(call, dataset_id)
+    at = dataset.info.times[0] if time is None else dataset.info.frame.query_time(time, "time")
+    return velocity_at(dataset, x, y, at)
+
+
+def _ready(call: Call, dataset_id: str) -> StoredDataset:
+    folder = call.find("datasets", dataset_id)
+    try:
+        return StoredDataset.for_flow(call.board.data_dir, folder.id)
+    except SpecError as error:
+        raise HTTPException(409, error.message) from None
+
+
+def _document(call: Call, folder: Folder) -> DatasetDocument:
+    request, ending = folder.request(), folder.ending()
+    fields: dict[str, Any] = {"status": "ingesting", "message": "Reading the files"}
+    if ending and ending["status"] == "successful":
+        info = StoredDataset(folder.end).info
+        shown = {"x", "y", "nx", "ny", "max_speed", "land_fraction", "detected", "assumed"}
+        fields = info.model_dump(include={*shown, "warnings"}) | {
+            "status": "ready",
+            "message": "Ready",
+            "geographic": info.frame.geographic,
+            "time": [info.frame.write_time(info.times[end]) for end in (0, -1)],
+            "time_count": len(info.times),
+            "coast_rule": COAST_RULE,
+        }
+    elif ending:
+        fields = {"status": "failed", "message": ending["message"]}
+    links = [call.link(f"/datasets/{folder.id}", "self")]
+    return DatasetDocument(
+        id=folder.id, files=request["files"], created=request["created"], links=links, **fields
+    )

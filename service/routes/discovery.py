@@ -1,0 +1,53 @@
+"""The landing page, conformance and health."""
+
+from fastapi import APIRouter, HTTPException
+
+from api_schemas import __version__
+from api_schemas.documents import Conformance, Health, LandingPage
+from service.problems import RETRY_SOON
+from service.routes.common import CallDep
+
+DESCRIPTION = "Where currents carry a vehicle, where it can loiter, and how to keep it there"
+OGC_RELATION = "http://www.opengis.net/def/rel/ogc/1.0/"
+
+# Core asks for inputs by reference, so it is not claimed.
+_CLASSES = ("ogc-process-description", "json", "dismiss")
+_DEPARTURES = [
+    "No inputs by reference and no callbacks: the service never fetches a client's URL.",
+    "Execution is always asynchronous. `Prefer: wait=N` delays the status document.",
+    "`response` and `outputs` are accepted and ignored: results are a summary and links.",
+    "Invalid inputs get 422, not 400. Results of a job that did not succeed get 404, 409 or 410.",
+    "The job list is filtered only by processID and status.",
+    "The API is described in OpenAPI 3.1, not 3.0.",
+]
+
+router = APIRouter(tags=["Discovery"])
+
+
+@router.get("/", response_model_exclude_none=True)
+async def landing_page(call: CallDep) -> LandingPage:
+    links = [
+        call.link("/", "self"),
+        call.link("/openapi.json", "service-desc", "application/vnd.oai.openapi+json;version=3.1"),
+        call.link("/docs", "service-doc", "text/html"),
+        call.link("/conformance", f"{OGC_RELATION}conformance"),
+        call.link("/processes", f"{OGC_RELATION}processes"),
+        call.link("/jobs", f"{OGC_RELATION}job-list"),
+        call.link("/datasets", "data"),
+    ]
+    return LandingPage(title="Corral", description=DESCRIPTION, version=__version__, links=links)
+
+
+@router.get("/conformance")
+async def conformance() -> Conformance:
+    base = "http://www.opengis.net/spec/ogcapi-processes-1/1.0/conf/"
+    return Conformance(conforms_to=[base + name for name in _CLASSES], departures=_DEPARTURES)
+
+
+@router.get("/health")
+def health(call: CallDep) -> Health:
+    """200 once the broker and a warmed-up worker answer."""
+    if not (workers := call.board.ledger.count_workers()):
+        detail = "No worker is ready. A first start compiles the kernels; else run `corral worker`."
+        raise HTTPException(503, detail, RETRY_SOON)
+    return Health(workers=workers)

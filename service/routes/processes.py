@@ -1,0 +1,151 @@
+"""Describing and executing processes."""
+
+import inspect
+from typing import Any
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, ValidationError, create_model
+from starlette.concurrency import run_in_threadpool
+
+from api_schemas import __version__
+from api_schemas.base import Model
+from api_schemas.documents import JobStatus, ProcessDescription, ProcessList, ProcessSummary
+from api_schemas.studies import SPECS
+from api_schemas.studies.common import StudySpec
+from service.admission import admit
+from service.bodies import limited_stream, parse_json
+from service.openapi import json_body
+from service.problems import InvalidInputError, field_problems
+from service.routes.common import Call, CallDep, Wait
+from service.routes.discovery import OGC_RELATION
+from service.routes.jobs import job_status
+from worker.jobs.board import Board
+from worker.jobs.folders import Folder, NotFoundError
+
+
+class Execute(Model):
+    inputs: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
+    outputs: Any = None
+    """Ignored: every output is linked from the results."""
+    response: Any = None
+    """Ignored: results are always a document."""
+
+
+BODIES: dict[str, type[BaseModel]] = {
+    process: create_model(
+        spec.__name__.replace("Spec", "Request"), __base__=Execute, inputs=(spec, None)
+    )
+    for process, spec in SPECS.items()
+}
+
+router = APIRouter(tags=["Processes"])
+
+
+@router.get("/processes", response_model_exclude_none=True)
+async def list_processes(call: CallDep) -> ProcessList:
+    summaries = [_summarise(call, spec) for spec in SPECS.values()]
+    return ProcessList(processes=summaries, links=[call.link("/processes", "self")])
+
+
+@router.get("/processes/{process_id}", response_model_exclude_none=True)
+def describe_process(call: CallDep, process_id: str) -> ProcessDescription:
+    spec = _spec_type(process_id)
+    schema = spec.model_json_schema()
+    inputs = {
+        name: {
+            "title": name.replace("_", " ").capitalize(),
+            "description": described.get("description", ""),
+            "minOccurs": int(name in schema.get("required", ())),
+            "maxOccurs": 1,
+            "schema": _inlined(described, schema["$defs"]),
+        }
+        for name, described in schema["properties"].items()
+    }
+    summary = spec.summary_model.model_json_schema()
+    outputs = {
+        "summary": {"title": "Summary", "schema": _inlined(summary, summary.get("$defs", {}))},
+        **{name: {"title": t, "schema": {"type": "array"}} for name, t in spec.outputs.items()},
+    }
+    return ProcessDescription(
+        **dict(_summarise(call, spec)),
+        inputs=inputs,
+        outputs=outputs,
+        example={"inputs": spec.example},
+    )
+
+
+def _spec_type(process_id: str) -> type[StudySpec]:
+    if process_id not in SPECS:
+        raise NotFoundError(f"There is no process {process_id[:64]!r}. Try: {', '.join(SPECS)}.")
+    return SPECS[process_id]
+
+
+def _summarise(call: Call, spec: type[StudySpec]) -> ProcessSummary:
+    path = f"/processes/{spec.process}"
+    return ProcessSummary(
+        id=spec.process,
+        title=spec.title,
+        description=" ".join(inspect.cleandoc(spec.__doc__ or "").split()),
+        version=__version__,
+        links=[call.link(path, "self"), call.link(f"{path}/execution", f"{OGC_RELATION}execute")],
+    )
+
+
+def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
+    """Each input's schema stands alone in OGC's description, so it can hold no references."""
+    if isinstance(schema, list):
+        return [_inlined(part, definitions) for part in schema]
+    if not isinstance(schema, dict):
+        return schema
+    if "$ref" in schema:
+        schema = {**definitions[schema["$ref"].rpartition("/")[2]], **schema}
+    dropped = ("$ref", "$defs", "discriminator")
+    return {key: _inlined(part, definitions) for key, part in schema.items() if key not in dropped}
+
+
+def _submit(spec_type: type[StudySpec], body: bytes, board: Board) -> Folder:
+    given = parse_json(body)
+    try:
+        inputs = Execute.model_validate(given).inputs
+    except ValidationError as error:
+        problems = field_problems(error.errors(), given)
+        hint = 'the body must be {"inputs": {...}}, with every input inside'
+        raise InvalidInputError(
+            [p.model_copy(update={"message": hint}) for p in problems]
+        ) from None
+    spec = admit(spec_type, inputs, board)
+    folder = Folder.create(board.data_dir, "jobs")
+    request = {"process": spec.process, "uses": spec.uses()}
+    board.submit(folder, request, spec.model_dump(mode="json", exclude_none=True))
+    return folder
+
+
+def _add_execution_route(spec_type: type[StudySpec]) -> None:
+    async def execute(call: CallDep, wait: Wait, response: Response) -> JobStatus:
+        most = call.board.settings.max_body_bytes
+        pieces = [p async for p in limited_stream(call.request, most, "CORRAL_MAX_BODY_BYTES")]
+        folder = await run_in_threadpool(_submit, spec_type, b"".join(pieces), call.board)
+        await call.waiter.until_ended(folder, wait)
+        response.headers["Location"] = call.url(f"/jobs/{folder.id}")
+        return await run_in_threadpool(job_status, call, folder)
+
+    router.add_api_route(
+        f"/processes/{spec_type.process}/execution",
+        execute,
+        methods=["POST"],
+        status_code=201,
+        name=f"execute_{spec_type.process.replace('-', '_')}",
+        summary=spec_type.title,
+        description=inspect.cleandoc(spec_type.__doc__ or ""),
+        response_model_exclude_none=True,
+        openapi_extra=json_body(BODIES[spec_type.process], {"inputs": spec_type.example}),
+    )
+
+
+for _spec in SPECS.values():
+    _add_execution_route(_spec)
+
+
+@router.post("/processes/{process_id}/execution", include_in_schema=False)
+async def execute_unknown(process_id: str) -> None:
+    _spec_type(process_id)

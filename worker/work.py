@@ -1,0 +1,59 @@
+"""Jobs and ingests in the one shape that the runner knows: chunks, then a finish."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Protocol
+
+from api_schemas.studies import SPECS
+from worker.flows.simulation import Report
+from worker.ingest import ingest
+from worker.jobs.folders import Folder
+from worker.jobs.results import load_arrays, save_arrays
+from worker.jobs.settings import Settings
+from worker.studies import build_study
+
+
+class Work(Protocol):
+    chunk_count: int
+
+    def run_chunk(self, index: int, into: Path, report: Report) -> None: ...
+
+    def finish(self, into: Path, report: Report) -> None: ...
+
+
+def open_work(folder: Folder, settings: Settings) -> Work:
+    return _open_job(folder) if folder.kind == "jobs" else _Ingest(folder, settings)
+
+
+class _Job:
+    def __init__(self, folder: Folder) -> None:
+        spec = SPECS[folder.request()["process"]].model_validate(folder.inputs())
+        self._folder, self._study = folder, build_study(spec, folder.data_dir)
+        self._chunks = self._study.chunks()
+        self.chunk_count = len(self._chunks)
+
+    def run_chunk(self, index: int, into: Path, report: Report) -> None:
+        save_arrays(into, self._study.run_chunk(self._chunks[index], report))
+
+    def finish(self, into: Path, report: Report) -> None:
+        # Not memory-mapped: each map would hold a file open, and there may be thousands.
+        parts = [load_arrays(self._folder.chunk(n), mapped=False) for n in range(self.chunk_count)]
+        self._study.combine(parts, report).save(into)
+
+
+_open_job = lru_cache(maxsize=4)(_Job)
+
+
+class _Ingest:
+    chunk_count = 0
+
+    def __init__(self, folder: Folder, settings: Settings) -> None:
+        self._folder, self._settings = folder, settings
+
+    def run_chunk(self, index: int, into: Path, report: Report) -> None:
+        raise IndexError("An ingest has no chunks")
+
+    def finish(self, into: Path, report: Report) -> None:
+        names = self._folder.request()["files"]
+        files = {self._folder.uploads / str(index): name for index, name in enumerate(names)}
+        ingest(files, into, self._settings.max_dataset_bytes, report)

@@ -1,0 +1,16 @@
+FROM python:3.11-slim
+
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md ./
+COPY api_schemas api_schemas
+COPY service service
+COPY worker worker
+RUN pip install --no-cache-dir --constraint constraints.txt . \
+    && useradd --create-home --uid 1000 corral \
+    && install -d -o corral /data
+
+USER 1000
+WORKDIR /data
+ENV CORRAL_DATA_DIR=/data
+EXPOSE 8000
+CMD ["corral", "api", "--host", "0.0.0.0"]

@@ -3,9 +3,11 @@
 from api_schemas.flows import DoubleGyre
 from worker.flows.flow import Flow
 from worker.kernels.block import make_field
-from worker.kernels.double_gyre import double_gyre_velocity
+from worker.kernels.double_gyre import double_gyre_single, double_gyre_velocity
 
 
 def double_gyre_flow(spec: DoubleGyre) -> Flow:
     parameters = (spec.amplitude, spec.epsilon, spec.omega, spec.alpha, spec.phase)
-    return Flow(double_gyre_velocity, make_field(parameters), spec.facts())
+    return Flow(
+        double_gyre_velocity, make_field(parameters), spec.facts(), None, double_gyre_single
+    )

@@ -18,6 +18,8 @@ class Flow:
     field: Field
     facts: FlowFacts
     dataset: StoredDataset | None = None
+    # In single precision, for runs with noise, where it costs no accuracy.
+    rough_velocity: FieldFunction | None = None
 
     def is_water(self, x: Floats, y: Floats, time: float) -> NDArray[np.bool_]:
         if self.dataset is None:

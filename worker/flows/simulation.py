@@ -45,6 +45,7 @@ class Simulation:
     ) -> None:
         frame = flow.facts.frame
         self.flow, self.timing, self.seed = flow, timing, seed
+        self._velocity = (flow.rough_velocity if sigma > 0 else None) or flow.velocity
         self._control, control_field = build_control(control, frame)
         within = shape_of(control.within if control else None, frame)
         self.motion = Motion(
@@ -90,7 +91,7 @@ class Simulation:
             if moving > BLOCK_SIZE:
                 # Each call packs the survivors into full blocks again.
                 end = min(end, step + max(512, step // 4))
-            flow, control = self.flow.velocity, self._control
+            flow, control = self._velocity, self._control
             advance(block, swarm, flow, control, self.motion, self.limits, self.clock, step, end)
             step = end
         overflowed = ~(np.isfinite(swarm.x) & np.isfinite(swarm.y))

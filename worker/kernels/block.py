@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from worker.kernels.compiler import Floats, inline, read_only
 
 BLOCK_SIZE = 256
-_VECTOR_LANES = 8
+_VECTOR_LANES = 16
 _CACHE_LINE = 64
 
 _FLOAT_ROWS = (
@@ -29,7 +29,7 @@ _FLOAT_ROWS = (
 # One record with fixed offsets: LLVM can see that rows never overlap, and it passes as a pointer.
 _LAYOUT = np.dtype(
     [(name, np.float64, BLOCK_SIZE) for name in _FLOAT_ROWS]
-    + [("scratch", np.float64, (8, BLOCK_SIZE))]
+    + [("scratch", np.float64, (8, BLOCK_SIZE)), ("singles", np.float32, (4, BLOCK_SIZE))]
     + [(name, np.uint64, BLOCK_SIZE) for name in ("stream_a", "stream_b", "cell")]
     + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)],
     align=True,

@@ -29,15 +29,17 @@ def kernel(signature: Any) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], numba.njit(signature, cache=True, **_OPTIONS))
 
 
-def helper(function: Function) -> Function:
-    """Compile a function as part of the kernels that call it."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
 def inline(function: Function) -> Function:
-    """Like `helper`, for scalar functions: a call inside a particle loop stops vectorisation."""
+    """Compile a function into the kernels that call it. A real call would stop vectorisation
+    inside a particle loop, and outside one would copy its tuple arguments at every step."""
     compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def expanded(function: Function) -> Function:
+    """Like `inline`, for a function that takes other functions or types: passing those at run
+    time would stop the caller from being cached."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def read_only(values: Any, dtype: Any = np.float64) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.kernels.block import FIELD_SIGNATURE, Block, Field, lanes
-from worker.kernels.compiler import Floats, helper, inline, kernel
+from worker.kernels.compiler import Floats, inline, kernel
 from worker.kernels.patch_sum import patch_sum
 from worker.kernels.sphere import KM_PER_DEGREE, cos_degrees, near_meridian
 from worker.kernels.vector_math import clamp, smaller
@@ -44,7 +44,7 @@ def node_position(lattice: Lattice, x: float, y: float) -> tuple[float, float]:
     )
 
 
-@helper
+@inline
 def bracket(times: Floats, time: float) -> tuple[int, int, float]:
     """The indices of the two times around `time`, and the weight of the later one."""
     low, high = 0, len(times) - 1
@@ -59,7 +59,7 @@ def bracket(times: Floats, time: float) -> tuple[int, int, float]:
     return low, high, clamp((time - times[low]) / (times[high] - times[low]), 0.0, 1.0)
 
 
-@helper
+@inline
 def _locate(block: Block, time: float, field: Field, inset: int) -> tuple[tuple[int, int], float]:
     """Set `cell` to each patch's first sample, and u and v to the offsets within the cell."""
     lattice = lattice_of(field)
@@ -77,7 +77,7 @@ def _locate(block: Block, time: float, field: Field, inset: int) -> tuple[tuple[
     return (row_stride, (later - earlier) * time_stride), weight
 
 
-@helper
+@inline
 def _to_coordinate_rates(block: Block, field: Field) -> None:
     lattice = lattice_of(field)
     if lattice.geographic:

@@ -3,13 +3,13 @@
 import math
 
 from worker.kernels.block import Block, lanes
-from worker.kernels.compiler import helper
+from worker.kernels.compiler import inline
 from worker.kernels.motion import FieldFunction, Motion, evaluate
 from worker.kernels.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE, cos_degrees, sin_degrees
 from worker.kernels.streams import draw_normals
 
 
-@helper
+@inline
 def heun_step(
     block: Block, t: float, dt: float, flow: FieldFunction, control: FieldFunction, motion: Motion
 ) -> None:
@@ -30,7 +30,7 @@ def heun_step(
         block.y[i] = block.sum_y[i] + 0.5 * dt * block.v[i]
 
 
-@helper
+@inline
 def _noise_to_degrees(block: Block, spread_km: float) -> None:
     # Brownian motion on a sphere drifts toward the equator at D tan(latitude) / R.
     equatorward = 0.5 * spread_km * spread_km / (EARTH_RADIUS_KM * KM_PER_DEGREE)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worker.kernels.block import Block, Field, lanes
-from worker.kernels.compiler import helper, inline, read_only
+from worker.kernels.compiler import inline, read_only
 from worker.kernels.gridded import bracket, lattice_of, node_position
 from worker.kernels.regions import Shape, has_edge, measure_depth
 from worker.kernels.sphere import near_meridian
 from worker.kernels.streams import draw_uniform
 from worker.kernels.swarm import BEACHED, ESCAPED, INSIDE, LEFT_DATA, Swarm, retire
-from worker.kernels.vector_math import clamp, smaller
+from worker.kernels.vector_math import clamp, larger, smaller
 
 # Crossings less likely than exp(-this) in a step are not drawn for.
 _NEGLIGIBLE_EXPONENT = 20.0
@@ -33,18 +33,22 @@ LIMITS = numba.typeof(Limits())
 
 @inline
 def _fold(position: float, low: float, high: float) -> float:
-    return clamp(2.0 * clamp(position, low, high) - position, low, high)
+    position = larger(2.0 * low - position, position)
+    return larger(low, smaller(2.0 * high - position, position))
 
 
-@helper
+@inline
 def reflect(block: Block, box: Shape) -> None:
     for i in range(lanes(block)):
-        x = near_meridian(block.x[i], box.center_x) if box.geographic else block.x[i]
-        block.x[i] = (block.x[i] - x) + _fold(x, box.west, box.east)
+        if box.geographic:
+            x = near_meridian(block.x[i], box.center_x)
+            block.x[i] += _fold(x, box.west, box.east) - x
+        else:
+            block.x[i] = _fold(block.x[i], box.west, box.east)
         block.y[i] = _fold(block.y[i], box.south, box.north)
 
 
-@helper
+@inline
 def measure_clearance(block: Block, limits: Limits) -> None:
     """Set `depth` to the distance inside the nearer of the region's edge and the walls."""
     for i in range(lanes(block)):
@@ -59,7 +63,7 @@ def measure_clearance(block: Block, limits: Limits) -> None:
             block.depth[i] = smaller(block.wall_depth[i], block.depth[i])
 
 
-@helper
+@inline
 def stop_at_edges(block: Block, swarm: Swarm, limits: Limits, variance: float, step: int) -> None:
     """Retire particles that ended the step beyond an edge, or that crossed one and came back."""
     measure_clearance(block, limits)
@@ -89,7 +93,7 @@ def stop_at_edges(block: Block, swarm: Swarm, limits: Limits, variance: float, s
         retire(block, lane, swarm, LEFT_DATA if at_wall else ESCAPED, step + share)
 
 
-@helper
+@inline
 def stop_at_coast(
     block: Block, swarm: Swarm, limits: Limits, flow: Field, time: float, step: int
 ) -> None:

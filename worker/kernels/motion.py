@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numba
 
 from worker.kernels.block import Block, Field, lanes, make_field
-from worker.kernels.compiler import helper
+from worker.kernels.compiler import inline
 from worker.kernels.regions import Shape, has_edge, measure_depth
 
 FieldFunction = Callable[[Block, float, Field], None]
@@ -24,7 +24,7 @@ class Motion(NamedTuple):
 MOTION = numba.typeof(Motion(make_field()))
 
 
-@helper
+@inline
 def evaluate(
     block: Block, time: float, flow: FieldFunction, control: FieldFunction, motion: Motion
 ) -> None:
@@ -35,7 +35,7 @@ def evaluate(
         control(block, time, motion.control)
 
 
-@helper
+@inline
 def tally_control(block: Block, is_check: bool) -> None:
     """Add this step's use of the control. Actuations are off-to-on changes between checks."""
     for i in range(lanes(block)):

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 
 from worker.kernels.block import BLOCK, BLOCK_SIZE, Block, lanes
-from worker.kernels.compiler import Floats, helper, inline, kernel, read_only
+from worker.kernels.compiler import Floats, inline, kernel, read_only
 from worker.kernels.sphere import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
@@ -42,7 +42,7 @@ def has_edge(shape: Shape) -> bool:
     return len(shape.edges) > 0 or min(shape.radius, sides) < math.inf
 
 
-@helper
+@inline
 def _box_depth(block: Block, box: Shape, depth: Floats) -> None:
     if box.geographic:
         for i in range(lanes(block)):
@@ -56,7 +56,7 @@ def _box_depth(block: Block, box: Shape, depth: Floats) -> None:
             depth[i] = smaller(across, smaller(y - box.south, box.north - y))
 
 
-@helper
+@inline
 def _circle_depth(block: Block, circle: Shape, depth: Floats) -> None:
     if circle.geographic:
         # Chords give the exact sign, and near the edge the arc length too, with no arcsine.
@@ -71,7 +71,7 @@ def _circle_depth(block: Block, circle: Shape, depth: Floats) -> None:
             depth[i] = circle.radius - math.sqrt(dx * dx + dy * dy)
 
 
-@helper
+@inline
 def _polygon_depth(block: Block, polygon: Shape, depth: Floats) -> None:
     east, squeeze, nearest, side = 0, 1, 2, 3
     rows = block.scratch
@@ -98,7 +98,7 @@ def _polygon_depth(block: Block, polygon: Shape, depth: Floats) -> None:
         depth[i] = scale * rows[side, i] * math.sqrt(rows[nearest, i])
 
 
-@helper
+@inline
 def measure_depth(block: Block, shape: Shape, depth: Floats) -> None:
     if len(shape.edges):
         _polygon_depth(block, shape, depth)

@@ -1,11 +1,11 @@
 """One step of the classical fourth-order Runge-Kutta scheme."""
 
 from worker.kernels.block import Block, lanes
-from worker.kernels.compiler import helper
+from worker.kernels.compiler import inline
 from worker.kernels.motion import FieldFunction, Motion, evaluate
 
 
-@helper
+@inline
 def rk4_step(
     block: Block, t: float, dt: float, flow: FieldFunction, control: FieldFunction, motion: Motion
 ) -> None:

@@ -1,18 +1,17 @@
 """One random stream a particle: xoroshiro128++, keyed by the seed and the particle's index."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from worker.kernels import single_math
 from worker.kernels.block import Block, lanes
-from worker.kernels.compiler import helper, inline
-from worker.kernels.vector_math import cos_pi, float_of, log, sin_pi
+from worker.kernels.compiler import inline
+from worker.kernels.vector_math import float_of
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _BITS_OF_ONE = np.uint64(0x3FF0000000000000)
-_ANGLE_BITS = 24
 
 
 def seed_streams(seed: int, particles: NDArray[np.integer]) -> NDArray[np.uint64]:
@@ -40,27 +39,23 @@ def _next_bits(block: Block, lane: int) -> Any:
 
 
 @inline
-def _from_one_to_two(bits: Any) -> float:
-    value: float = float_of((bits >> np.uint64(12)) | _BITS_OF_ONE)
-    return value
+def draw_uniform(block: Block, lane: int) -> float:
+    return float(_next_bits(block, lane) >> np.uint64(11)) * 2.0**-53
 
 
 @inline
-def draw_uniform(block: Block, lane: int) -> float:
-    return _from_one_to_two(_next_bits(block, lane)) - 1.0
-
-
-@helper
 def draw_normals(block: Block, spread: float) -> None:
     """Fill noise_x and noise_y by Box-Muller. A 40-bit radius reaches 7.5 standard deviations."""
-    # Two loops: one long chain of dependent operations would stall the processor.
+    radius, angle = block.singles[0], block.singles[1]
+    # Short loops: one long chain of dependent operations would stall the processor.
     for i in range(lanes(block)):
         bits = _next_bits(block, i)
-        radial = (bits >> np.uint64(_ANGLE_BITS)) << np.uint64(_ANGLE_BITS)
-        block.noise_x[i] = log(_from_one_to_two(radial) - (1.0 - 2.0**-41))
-        block.noise_y[i] = 2.0 * _from_one_to_two(bits << np.uint64(64 - _ANGLE_BITS))
+        from_one_to_two = float_of((bits >> np.uint64(24) << np.uint64(12)) | _BITS_OF_ONE)
+        radius[i] = from_one_to_two - (1.0 - 2.0**-41)
+        angle[i] = np.float32(np.int32(bits & np.uint64(2**24 - 1)))
     for i in range(lanes(block)):
-        radius = math.sqrt(-2.0 * spread * spread * block.noise_x[i])
-        half_turns = block.noise_y[i]
-        block.noise_x[i] = radius * cos_pi(half_turns)
-        block.noise_y[i] = radius * sin_pi(half_turns)
+        radius[i] = np.sqrt(np.float32(-2) * single_math.log(radius[i]))
+    for i in range(lanes(block)):
+        half_turns = angle[i] * np.float32(2.0**-23) - np.float32(1)
+        block.noise_x[i] = spread * (radius[i] * single_math.sin_pi(half_turns + np.float32(0.5)))
+        block.noise_y[i] = spread * (radius[i] * single_math.sin_pi(half_turns))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worker.kernels.block import BLOCK_SIZE, Block
-from worker.kernels.compiler import Floats, helper
+from worker.kernels.compiler import Floats, inline
 
 # The codes of api_schemas.outcomes. Cached code cannot follow a change outside this package.
 INSIDE, ESCAPED, BEACHED, LEFT_DATA = range(4)
@@ -39,7 +39,7 @@ def new_swarm(x: Floats, y: Floats, streams: NDArray[np.uint64] | None, controll
 SWARM = numba.typeof(new_swarm(np.empty(0), np.empty(0), None, False))
 
 
-@helper
+@inline
 def load(block: Block, swarm: Swarm, particle: int) -> int:
     """Fill the block with moving particles from `particle` on; return the next one to look at."""
     lane = 0
@@ -62,7 +62,7 @@ def load(block: Block, swarm: Swarm, particle: int) -> int:
     return particle
 
 
-@helper
+@inline
 def store(block: Block, lane: int, swarm: Swarm) -> None:
     particle = block.particle[lane]
     swarm.x[particle], swarm.y[particle] = block.x[lane], block.y[lane]
@@ -76,7 +76,7 @@ def store(block: Block, lane: int, swarm: Swarm) -> None:
         swarm.tally[3, particle] = block.was_on[lane]
 
 
-@helper
+@inline
 def retire(block: Block, lane: int, swarm: Swarm, outcome: int, steps: float) -> None:
     """Stop a particle, and move the block's last one into its lane."""
     store(block, lane, swarm)

@@ -1,6 +1,5 @@
 """Branch-free elementary functions. Calls to libm would stop LLVM from vectorising a loop."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,35 +8,23 @@ from numba.extending import intrinsic
 
 from worker.kernels.compiler import inline
 
-# Chebyshev fits, highest power first: sin(pi r) / r in r^2 for |r| <= 1/2,
-# and 2 atanh(s) / s in s^2 for |s| <= 0.172.
+# A Chebyshev fit of sin(pi r) / r in r^2 for |r| <= 1/2, highest power first.
 _SINE = (
-    -2.113362735205297e-05,
-    0.0004659870158043378,
-    -0.0073703643265304155,
-    0.08214587881631043,
-    -0.599264528825224,
-    2.5501640398618677,
-    -5.1677127800497855,
-    3.1415926535897927,
-)
-_LOG = (
-    0.16837659970680488,
-    0.18121934431215214,
-    0.22223434547517906,
-    0.2857141602110767,
-    0.40000000061741614,
-    0.6666666666655292,
-    2.0000000000000004,
+    0.0004474920849077101,
+    -0.007364005472115722,
+    0.08214479467064854,
+    -0.5992644339357286,
+    2.550164035906745,
+    -5.167712779987959,
+    3.141592653589635,
 )
 
 # Adding this rounds to a whole number, and leaves that number's parity in the lowest bit.
 _ROUNDER = 1.5 * 2.0**52
 _SIGN_SHIFT = np.uint64(63)
-_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
+def bit_cast(source: Any, target: Any) -> Any:
     def typed(context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
@@ -47,12 +34,12 @@ def _bit_cast(source: Any, target: Any) -> Any:
     return intrinsic(typed)
 
 
-bits_of = _bit_cast(types.float64, types.uint64)
-float_of = _bit_cast(types.uint64, types.float64)
+bits_of = bit_cast(types.float64, types.uint64)
+float_of = bit_cast(types.uint64, types.float64)
 
 
 @inline
-def _polynomial(coefficients: tuple[float, ...], z: float) -> float:
+def polynomial(coefficients: tuple[Any, ...], z: Any) -> Any:
     total = coefficients[0]
     for index in range(1, len(coefficients)):
         total = total * z + coefficients[index]
@@ -61,26 +48,16 @@ def _polynomial(coefficients: tuple[float, ...], z: float) -> float:
 
 @inline
 def sin_pi(x: float) -> float:
-    """sin(pi x) to 1e-15, for |x| < 2^51."""
+    """sin(pi x) to 2e-13, for |x| < 2^51."""
     shifted = x + _ROUNDER
     remainder = x - (shifted - _ROUNDER)
     signed: float = float_of(bits_of(remainder) ^ (bits_of(shifted) << _SIGN_SHIFT))
-    return signed * _polynomial(_SINE, remainder * remainder)
+    return signed * polynomial(_SINE, remainder * remainder)
 
 
 @inline
 def cos_pi(x: float) -> float:
     return sin_pi(x + 0.5)
-
-
-@inline
-def log(x: float) -> float:
-    """The natural logarithm of a positive, normal number."""
-    bits = np.int64(bits_of(x))
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa: float = float_of(np.uint64(bits - (exponent << 52)))
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    return float(np.int32(exponent)) * math.log(2.0) + s * _polynomial(_LOG, s * s)
 
 
 @inline

@@ -9,7 +9,8 @@ from api_schemas import __version__
 from api_schemas.documents import Problem
 from service import problems
 from service.openapi import describe_bodies
-from service.routes import datasets, discovery, jobs, processes, results
+from service.routes import discovery, processes
+from service.routes.table import ROUTERS
 from service.waiting import Waiter
 from worker.jobs.board import Board
 from worker.jobs.settings import Settings
@@ -34,7 +35,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.board, app.state.waiter = board, waiter
     problems.install(app)
-    for routes in (discovery, processes, jobs, results, datasets):
-        app.include_router(routes.router)
+    for router in ROUTERS:
+        app.include_router(router)
     describe_bodies(app, [*processes.BODIES.values(), Problem])
     return app

@@ -19,6 +19,7 @@ from api_schemas.regions import AnyRegion
 from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
 
 _FEWEST_STEPS = 10
+_BYTES_PER_PARTICLE = 250
 
 
 class Summary(Model):
@@ -65,6 +66,12 @@ class StudySpec(Model):
         spec.check(facts, limits)
         spec = spec.model_copy(update={"step": spec._choose_step(facts)})
         spec._check_work(facts.frame, limits)
+        if spec.memory_bytes() > limits.max_memory_bytes:
+            raise SpecError(
+                "grid" if getattr(spec, "grid", None) else "particles",
+                f"needs about {spec.memory_bytes() / 2**30:.3g} GiB of memory, and the limit is "
+                f"{limits.max_memory_bytes / 2**30:.3g} GiB: use a coarser grid or fewer particles",
+            )
         return spec
 
     def check(self, facts: FlowFacts, limits: JobLimits) -> None:
@@ -73,6 +80,10 @@ class StudySpec(Model):
 
     def particle_count(self) -> int:
         raise NotImplementedError
+
+    def memory_bytes(self) -> int:
+        """A generous estimate of what one worker needs to combine the results."""
+        return _BYTES_PER_PARTICLE * self.particle_count()
 
     def uses(self) -> list[str]:
         """The keys of the stored work that this spec reads."""

@@ -47,6 +47,9 @@ class TrajectoriesSpec(NoisySpec):
         check_particles(saved, "path_points", "saved positions", limits)
         self.check_releases(facts)
 
+    def memory_bytes(self) -> int:
+        return (250 + 50 * required(self.path_points, "path_points")) * self.particle_count()
+
     def particle_count(self) -> int:
         return len(required(self.points, "points"))
 

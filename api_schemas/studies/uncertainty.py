@@ -51,5 +51,8 @@ class UncertaintySpec(StudySpec):
         facts.frame.radius(self.ball_radius, "ball_radius")
         facts.frame.length(self.threshold, "threshold")
 
+    def memory_bytes(self) -> int:
+        return 100 * required(self.grid, "grid").size
+
     def particle_count(self) -> int:
         return required(self.grid, "grid").size * (self.samples + 1)

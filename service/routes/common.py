@@ -1,13 +1,15 @@
 """What several routes need of a request."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, cast
 
-from fastapi import Depends, Header, Query, Request
+from fastapi import Depends, Header, HTTPException, Query, Request
 
 from api_schemas.documents import Link
 from service.waiting import Waiter, wanted_wait
 from worker.jobs.board import Board
-from worker.jobs.folders import Folder, Kind
+from worker.jobs.folders import Document, Folder, Kind, NotFoundError
 
 
 class Call:
@@ -24,6 +26,31 @@ class Call:
 
     def find(self, kind: Kind, wanted: str) -> Folder:
         return Folder.find(self.board.data_dir, kind, wanted)
+
+    def newest_first(self, kind: Kind) -> list[Folder]:
+        return Folder.newest_first(self.board.data_dir, kind)
+
+    @contextmanager
+    def creating(self, kind: Kind) -> Iterator[Folder]:
+        """A new folder, which is removed unless the block ends well."""
+        folder = Folder.create(self.board.data_dir, kind)
+        try:
+            yield folder
+        except BaseException:
+            folder.remove()
+            raise
+
+    def submit(self, folder: Folder, request: Document, inputs: Document) -> Folder:
+        self.board.submit(folder, request, inputs)
+        return folder
+
+    def remove(self, folder: Folder) -> None:
+        """Refused while open work reads the folder."""
+        for job in self.board.open_work():
+            with suppress(NotFoundError):
+                if folder.key in job.request().get("uses", ()) and not job.ending():
+                    raise HTTPException(409, f"Job {job.id} is using it. Wait, or cancel the job.")
+        self.board.remove(folder)
 
 
 async def _call(request: Request) -> Call:

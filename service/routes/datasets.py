@@ -36,16 +36,13 @@ router = APIRouter(tags=["Datasets"])
 )
 async def upload_dataset(call: CallDep, wait: Wait, response: Response) -> DatasetDocument:
     """Upload currents. A worker reads them, and `status` becomes `ready` or `failed`."""
-    board = call.board
-    folder = Folder.create(board.data_dir, "datasets")
-    try:
-        upload = await receive_upload(call.request, folder.uploads, board.settings.max_upload_bytes)
+    with call.creating("datasets") as folder:
+        most_bytes = call.board.settings.max_upload_bytes
+        upload = await receive_upload(call.request, folder.uploads, most_bytes)
         for option in upload.options:
             raise SpecError(option, "is not a known option")
-        await run_in_threadpool(board.submit, folder, {"files": upload.names}, upload.options)
-    except BaseException:
-        folder.remove()
-        raise
+        request = {"files": upload.names}
+        folder = await run_in_threadpool(call.submit, folder, request, upload.options)
     await call.waiter.until_ended(folder, wait)
     response.headers["Location"] = call.url(f"/datasets/{folder.id}")
     return await run_in_threadpool(_document, call, folder)
@@ -55,7 +52,7 @@ async def upload_dataset(call: CallDep, wait: Wait, response: Response) -> Datas
 def list_datasets(call: CallDep) -> DatasetList:
     """Newest first."""
     documents = []
-    for folder in Folder.newest_first(call.board.data_dir, "datasets"):
+    for folder in call.newest_first("datasets"):
         with suppress(NotFoundError, FileNotFoundError):
             documents.append(_document(call, folder))
     return DatasetList(datasets=documents, links=[call.link("/datasets", "self")])
@@ -71,12 +68,7 @@ async def get_dataset(call: CallDep, dataset_id: str, wait: Wait) -> DatasetDocu
 @router.delete("/datasets/{dataset_id}", status_code=204)
 def remove_dataset(call: CallDep, dataset_id: str) -> None:
     """Refused while a job is using it. Finished jobs keep their results and pictures."""
-    folder = call.find("datasets", dataset_id)
-    for job in call.board.open_work():
-        with suppress(NotFoundError):
-            if folder.key in job.request().get("uses", ()) and not job.ending():
-                raise HTTPException(409, f"Job {job.id} is using it. Wait, or cancel the job.")
-    call.board.remove(folder)
+    call.remove(call.find("datasets", dataset_id))
 
 
 @router.get("/datasets/{dataset_id}/velocity")

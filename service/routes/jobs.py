@@ -27,7 +27,7 @@ def list_jobs(
     """Newest first."""
 
     def matching() -> Iterator[JobStatus]:
-        for folder in Folder.newest_first(call.board.data_dir, "jobs"):
+        for folder in call.newest_first("jobs"):
             with suppress(NotFoundError):
                 job = job_status(call, folder)
                 if job.process_id in (process_ids or [job.process_id]) and (

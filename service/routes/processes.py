@@ -19,7 +19,6 @@ from service.problems import InvalidInputError, field_problems
 from service.routes.common import Call, CallDep, Wait
 from service.routes.discovery import OGC_RELATION
 from service.routes.jobs import job_status
-from worker.jobs.board import Board
 from worker.jobs.folders import Folder, NotFoundError
 
 
@@ -103,7 +102,7 @@ def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
     return {key: _inlined(part, definitions) for key, part in schema.items() if key not in dropped}
 
 
-def _submit(spec_type: type[StudySpec], body: bytes, board: Board) -> Folder:
+def _submit(spec_type: type[StudySpec], body: bytes, call: Call) -> Folder:
     given = parse_json(body)
     try:
         inputs = Execute.model_validate(given).inputs
@@ -113,18 +112,17 @@ def _submit(spec_type: type[StudySpec], body: bytes, board: Board) -> Folder:
         raise InvalidInputError(
             [p.model_copy(update={"message": hint}) for p in problems]
         ) from None
-    spec = admit(spec_type, inputs, board)
-    folder = Folder.create(board.data_dir, "jobs")
-    request = {"process": spec.process, "uses": spec.uses()}
-    board.submit(folder, request, spec.model_dump(mode="json", exclude_none=True))
-    return folder
+    spec = admit(spec_type, inputs, call.board)
+    with call.creating("jobs") as folder:
+        request = {"process": spec.process, "uses": spec.uses()}
+        return call.submit(folder, request, spec.model_dump(mode="json", exclude_none=True))
 
 
 def _add_execution_route(spec_type: type[StudySpec]) -> None:
     async def execute(call: CallDep, wait: Wait, response: Response) -> JobStatus:
         most = call.board.settings.max_body_bytes
         pieces = [p async for p in limited_stream(call.request, most, "CORRAL_MAX_BODY_BYTES")]
-        folder = await run_in_threadpool(_submit, spec_type, b"".join(pieces), call.board)
+        folder = await run_in_threadpool(_submit, spec_type, b"".join(pieces), call)
         await call.waiter.until_ended(folder, wait)
         response.headers["Location"] = call.url(f"/jobs/{folder.id}")
         return await run_in_threadpool(job_status, call, folder)

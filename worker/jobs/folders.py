@@ -135,11 +135,11 @@ class Folder:
     def publishing(self, target: Path) -> Iterator[Path]:
         """Fill a draft that then becomes `target`. The first to publish wins, so a worker that
         wakes after losing its lease overwrites nothing."""
-        draft = self.path / f"draft-{uuid.uuid4().hex}"
+        target.parent.mkdir(exist_ok=True)
+        draft = target.with_name(f"draft-{uuid.uuid4().hex}")
         draft.mkdir()
         try:
             yield draft
-            target.parent.mkdir(exist_ok=True)
             try:
                 draft.rename(target)
             except OSError:

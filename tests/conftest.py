@@ -1,0 +1,45 @@
+import os
+
+# As in the workers. It must be set before NumPy loads.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest
+from hypothesis import settings
+
+from api_schemas.studies import SPECS
+from tests.support import seas
+from tests.support.stack import Served
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def served(tmp_path_factory):
+    with Served(tmp_path_factory.mktemp("served")) as service:
+        yield service
+
+
+@pytest.fixture(scope="session")
+def api(served):
+    return served.api
+
+
+@pytest.fixture(scope="session")
+def coastal_flow(api, tmp_path_factory):
+    """Two eddies and an island, uploaded to the running service."""
+    currents = seas.sea(seas.eddies((3, 40), (6, 39)), land=seas.island)
+    return api.flow(seas.write(currents, tmp_path_factory.mktemp("sea")))
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Runs a study in this process. `currents` is a dataset to run it on."""
+    from worker.studies import run_study
+
+    def run(process, currents=None, interpolation="linear", **inputs):
+        if currents is not None:
+            inputs["flow"] = seas.store(tmp_path, currents) | {"interpolation": interpolation}
+        return run_study(SPECS[process].model_validate(inputs), tmp_path)
+
+    return run

@@ -1,0 +1,85 @@
+"""Synthetic current files with known answers."""
+
+import tempfile
+import uuid
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from worker.jobs.folders import Folder, write_document
+
+START = "2020-03-01T00:00:00Z"
+METRES_PER_DEGREE = 6371e3 * np.pi / 180
+DAY = 86400
+
+
+def sea(velocity, lon=(0, 10, 41), lat=(35, 45, 41), days=(0, 30, 4), land=None):
+    """A CF dataset of velocity(lon, lat, day) -> (u, v) in m/s, with NaN where land(lon, lat)."""
+    days, lat, lon = (np.linspace(*axis) for axis in (days, lat, lon))
+    t, y, x = np.meshgrid(days, lat, lon, indexing="ij")
+    dry = land(x, y) if land else np.zeros(x.shape, bool)
+    u, v = (np.where(dry, np.nan, component) for component in velocity(x, y, t))
+    dims = ("time", "lat", "lon")
+    return xr.Dataset(
+        {
+            "uo": (dims, u, {"standard_name": "eastward_sea_water_velocity", "units": "m s-1"}),
+            "vo": (dims, v, {"standard_name": "northward_sea_water_velocity", "units": "m s-1"}),
+        },
+        {
+            "time": ("time", days, {"units": "days since 2020-03-01"}),
+            "lat": ("lat", lat, {"units": "degrees_north"}),
+            "lon": ("lon", lon, {"units": "degrees_east"}),
+        },
+    )
+
+
+def plane(velocity, x=(-2, 2, 41), y=(-2, 2, 41), times=(0, 1000, 2)):
+    """A dataset without units, of velocity(x, y, t) -> (u, v)."""
+    times, y, x = (np.linspace(*axis) for axis in (times, y, x))
+    t, yy, xx = np.meshgrid(times, y, x, indexing="ij")
+    u, v = (component + 0 * xx for component in velocity(xx, yy, t))
+    dims = ("time", "y", "x")
+    return xr.Dataset({"u": (dims, u), "v": (dims, v)}, {"time": times, "y": y, "x": x})
+
+
+def still(x, y, t):
+    return 0 * x, 0 * x
+
+
+def eddies(*centers, radius=0.7, speed=0.3, drift=0.0):
+    """Gaussian eddies, which move east at `drift` degrees a day in a stream of the same speed."""
+
+    def velocity(x, y, t):
+        squeeze = np.cos(np.radians(y))
+        u, v = drift * squeeze * METRES_PER_DEGREE / DAY, 0
+        for lon, lat in centers:
+            dx, dy = (x - lon - drift * t) * squeeze / radius, (y - lat) / radius
+            swirl = speed * np.exp((1 - dx**2 - dy**2) / 2)
+            u, v = u - swirl * dy, v + swirl * dx
+        return u, v
+
+    return velocity
+
+
+def island(x, y):
+    return (abs(x - 8) < 0.6) & (abs(y - 40) < 0.6)
+
+
+def write(dataset, folder, **options):
+    path = folder / f"{uuid.uuid4().hex}.nc"
+    dataset.to_netcdf(path, **options)
+    return path
+
+
+def store(data_dir, *datasets):
+    """Ingest without the service. Returns the spec of the flow."""
+    from worker.ingest import ingest
+
+    folder = Folder.create(data_dir, "datasets")
+    folder.write_request({"files": []}, {})
+    with tempfile.TemporaryDirectory() as scratch, folder.publishing(folder.end) as draft:
+        paths = [d if isinstance(d, Path) else write(d, Path(scratch)) for d in datasets]
+        ingest({path: path.name for path in paths}, draft, 2**30, lambda share: None)
+        write_document(draft / "status.json", {"status": "successful"})
+    return {"kind": "dataset", "id": folder.id}

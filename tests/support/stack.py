@@ -1,0 +1,117 @@
+"""Real Corral processes on loopback, and a thin client for them."""
+
+import io
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+CORRAL = str(Path(sys.executable).with_name("corral"))
+WAIT = {"Prefer": "wait=120"}
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return found
+
+
+def clean_environment(**settings):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("CORRAL_")}
+    return inherited | {f"CORRAL_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+class Api(httpx.Client):
+    def __init__(self, url, **options):
+        super().__init__(base_url=url, timeout=180, trust_env=False, **options)
+
+    def execute(self, process, inputs, headers=None):
+        return self.post(
+            f"/processes/{process}/execution", json={"inputs": inputs}, headers=headers
+        )
+
+    def submit(self, process, **inputs):
+        reply = self.execute(process, inputs)
+        assert reply.status_code == 201, reply.text
+        return f"/jobs/{reply.json()['jobID']}"
+
+    def finish(self, job):
+        status = self.get(job, headers=WAIT).json()
+        assert status["status"] == "successful", status
+        return job
+
+    def run(self, process, **inputs):
+        return self.finish(self.submit(process, **inputs))
+
+    def summary(self, job):
+        return self.get(f"{job}/results").raise_for_status().json()["summary"]
+
+    def array(self, job, name, **query):
+        reply = self.get(f"{job}/results/{name}.npy", params=query).raise_for_status()
+        return np.load(io.BytesIO(reply.content))
+
+    def upload(self, *paths, **options):
+        files = [("files", (path.name, path.read_bytes())) for path in paths]
+        return self.post("/datasets", files=files, data=options, headers=WAIT)
+
+    def flow(self, *paths, **options):
+        dataset = self.upload(*paths, **options).json()
+        assert dataset["status"] == "ready", dataset
+        return {"kind": "dataset", "id": dataset["id"]}
+
+
+class Process:
+    """A command in a session of its own, with its output in a file."""
+
+    def __init__(self, command, log, environment=None, cwd=None):
+        self.log = log
+        with log.open("w") as output:
+            self.popen = subprocess.Popen(
+                [str(part) for part in command],
+                stdout=output,
+                stderr=output,
+                env=environment,
+                cwd=cwd,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def stop(self, with_signal=signal.SIGTERM):
+        self.popen.send_signal(with_signal)
+        try:
+            return self.popen.wait(30)
+        except subprocess.TimeoutExpired:
+            os.killpg(self.popen.pid, signal.SIGKILL)
+            raise
+
+
+class Served(Process):
+    """`corral serve` on a free port."""
+
+    def __init__(self, folder, workers=2, corral=CORRAL, **settings):
+        self.data_dir = folder / "data dir"
+        command = [corral, "serve", "--port", 0, "--data-dir", self.data_dir, "--workers", workers]
+        super().__init__(command, folder / "serve.log", clean_environment(**settings), folder)
+        try:
+            self.url = wait_for(self._announced, 240)[1]
+        except BaseException:
+            self.stop()
+            raise
+        self.api = Api(self.url)
+
+    def _announced(self):
+        assert self.popen.poll() is None, self.log.read_text()
+        return re.search(r"ready at (http://\S+)", self.log.read_text())

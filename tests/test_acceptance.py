@@ -1,0 +1,17 @@
+"""Cases with independently computed answers, where their folder lies beside the checkout."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+CASES = Path(__file__).parents[2] / "shared" / "acceptance"
+
+
+@pytest.mark.skipif(not CASES.exists(), reason="the acceptance cases are not here")
+@pytest.mark.parametrize("name", ["main-job"])
+def test_acceptance_cases_pass(served, name):
+    command = [sys.executable, CASES / "run.py", served.url, CASES / f"{name}.json"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr

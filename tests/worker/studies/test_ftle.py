@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from api_schemas.frame import Frame
+from tests.support import seas
+from tests.support.references import exponent, gyre
+from tests.support.seas import DAY, METRES_PER_DEGREE
+from worker.studies.ridges import trace_ridges
+
+STENCILS = pytest.mark.parametrize("stencil", ["grid", "auxiliary"])
+
+
+def grid(x, y, nx=21, ny=21):
+    return {"x": x, "y": y, "nx": nx, "ny": ny}
+
+
+@STENCILS
+@pytest.mark.parametrize(("duration", "rate"), [(2, 0.3), (-2, 0.1)])
+def test_a_linear_saddle_gives_its_rates_up_to_the_edges(study, stencil, duration, rate):
+    currents = seas.plane(lambda x, y, t: (0.3 * x, -0.1 * y))
+    inputs = {"grid": grid([-0.5, 0.5], [-0.5, 0.5]), "duration": duration, "stencil": stencil}
+    result = study("ftle", currents, **inputs)
+    np.testing.assert_allclose(result["ftle"], rate, atol=1e-6)
+    assert result.summary["ridge_count"] == 0
+
+
+@STENCILS
+@pytest.mark.parametrize("duration", [12, -12])
+def test_the_gyre_matches_scipy_at_an_asymmetric_point(study, stencil, duration):
+    around = grid([0.699, 0.702], [0.298, 0.301], 4, 4)
+    result = study("ftle", grid=around, start=3, duration=duration, stencil=stencil)
+    expected = exponent(gyre, np.array([0.7, 0.3]), 3, duration)
+    assert result["ftle"][2, 1] == pytest.approx(expected, abs=2e-5)
+
+
+@STENCILS
+def test_rigid_rotation_of_the_sphere_stretches_nothing(study, stencil):
+    """About an axis through the equator, so particles change latitude by several degrees."""
+
+    def rotation(x, y, t):
+        lon, lat = np.radians([x, y])
+        return np.sin(lat) * np.cos(lon), -np.sin(lon)
+
+    currents = seas.sea(rotation, lon=(30, 110, 161), lat=(40, 75, 141))
+    inputs = {"grid": grid([60, 61], [65, 66], 41, 41), "duration": "10d", "stencil": stencil}
+    assert abs(study("ftle", currents, "cubic", **inputs)["ftle"]).max() < 3e-5
+
+
+def test_shear_on_the_sphere_is_measured_per_day(study):
+    def shear(x, y, t):
+        return 0.1 * (y - 60) * np.cos(np.radians(y)) * METRES_PER_DEGREE / DAY, 0 * x
+
+    currents = seas.sea(shear, lat=(55, 65, 101))
+    result = study("ftle", currents, "cubic", grid=grid([4, 6], [59, 61]), duration="10d")
+    stretch = np.linalg.norm([[1, np.cos(np.radians(60))], [0, 1]], 2)
+    assert result["ftle"][10, 10] == pytest.approx(np.log(stretch) / 10, rel=1e-4)
+
+
+def test_land_and_lost_particles_have_no_value(study):
+    currents = seas.sea(lambda x, y, t: (0.3 + 0 * x, 0 * x), land=seas.island)
+    result = study("ftle", currents, grid=grid([0, 10], [39.6, 40.4], 41, 5), duration="5d")
+    row = dict(zip(result["x"], result["ftle"][2], strict=True))
+    assert np.isnan([row[6.5], row[8], row[9.5]]).all()  # beaches, on land, leaves
+    assert np.nanmax(abs(result["ftle"][:, :20])) < 2e-3  # only the meridians' convergence
+    assert "beached" in result.summary["warnings"][0]
+
+
+def test_a_ring_is_traced_as_one_ordered_line():
+    x, y = np.linspace(-2, 2, 201), np.linspace(-1.5, 1.5, 101)
+    (ridge,) = trace_ridges(
+        np.exp(-(((np.hypot(x, y[:, None]) - 1) / 0.2) ** 2)), x, y, 0.5, Frame()
+    )
+    np.testing.assert_allclose(np.hypot(*ridge.T), 1, atol=0.004)
+    turning = np.diff(np.unwrap(np.arctan2(*ridge.T)))
+    assert abs(turning.sum()) == pytest.approx(2 * np.pi) == abs(turning).sum()
+
+
+def test_the_papers_field_and_its_ridge(study):
+    result = study("ftle")
+    assert (result.summary["mean"], result.summary["max"]) == pytest.approx((0.1105, 0.302), 2e-3)
+    assert 0.35 <= np.linalg.norm(result["ridges"] - [0.48759, 0.534696], axis=1).min() <= 0.41

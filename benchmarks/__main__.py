@@ -1,0 +1,14 @@
+"""`python -m benchmarks [NAME...]`. Each runs in its own process, since numba's threads and
+the service's forks do not mix."""
+
+import subprocess
+import sys
+
+NAMES = ("kernels", "service")
+
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"There is no benchmark {name!r}. Try: {', '.join(NAMES)}")
+    subprocess.run(
+        [sys.executable, "-c", f"from benchmarks.{name} import main; main()"], check=True
+    )

@@ -1,6 +1,7 @@
 """What a spec must know of its flow to be checked and completed."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -29,6 +30,9 @@ class FlowFacts:
     time_spacing: float | None = None
     gridded: bool = False  # there are no currents outside x and y
     wraps: bool = False  # x closes around the globe
+    may_diverge: bool = False  # particles can run off to infinity
+    # Where the formulas change for ever, the step depends on the times that a run spans.
+    step_during: Callable[[float, float], float] | None = None
     warnings: tuple[str, ...] = ()
     # Inputs that a spec may leave out, by process; "*" holds those of every process.
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -56,3 +60,19 @@ class FlowFacts:
 
     def describe_extent(self) -> str:
         return f"x from {self.x[0]:g} to {self.x[1]:g} and y from {self.y[0]:g} to {self.y[1]:g}"
+
+
+def domain_grids(x: Range, y: Range) -> dict[str, dict[str, Any]]:
+    """Default grids of square cells over a model flow's whole domain, by process."""
+    aspect = min(max((x[1] - x[0]) / (y[1] - y[0]), 0.01), 100)
+    return {
+        process: {
+            "grid": {
+                "x": x,
+                "y": y,
+                "nx": round(math.sqrt(cells * aspect)) + 1,
+                "ny": round(math.sqrt(cells / aspect)) + 1,
+            }
+        }
+        for process, cells in (("ftle", 80_000), ("uncertainty", 20_000), ("ais", 10_000))
+    }

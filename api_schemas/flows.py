@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from api_schemas.base import Model, Number
-from api_schemas.facts import FlowFacts
+from api_schemas.base import IS_NUMBER, Model, Number
+from api_schemas.facts import FlowFacts, domain_grids
+from api_schemas.formulas.flow import FormulaFlow
 from api_schemas.frame import Frame
+from api_schemas.stepping import step_for_rate
 
 _PAPER_CENTER = (0.48759, 0.534696)
 _PAPER_BOX = {"x": (0, 2), "y": (0, 1)}
@@ -30,6 +32,16 @@ _PAPER_INPUTS: dict[str, dict[str, Any]] = {
         "max_duration": 1e5,
     },
 }
+_CYCLE_INPUTS: dict[str, dict[str, Any]] = {
+    "*": {"duration": 2 * math.pi},
+    "corral": {"center": (0, 0), "radius": 0.9, "gain": 0.1},
+    "escape-time": {
+        "release": (0, 0),
+        "stay_in": {"kind": "circle", "center": (0, 0), "radius": 1.2},
+        "noise": {"sigma": 0.1},
+        "max_duration": 1e5,
+    },
+}
 
 
 class DoubleGyre(Model):
@@ -49,13 +61,13 @@ class DoubleGyre(Model):
     def facts(self) -> FlowFacts:
         stretch = 1 + 2 * abs(self.epsilon)
         speed = math.pi * abs(self.amplitude) * stretch
-        fastest_rate = max(math.pi * speed * stretch, abs(self.omega), abs(self.alpha), 1e-3)
+        fastest_rate = max(math.pi * speed * stretch, abs(self.omega), abs(self.alpha))
         steady = self.epsilon == 0 or abs(self.omega) < 1e-12
         return FlowFacts(
             frame=Frame(),
             x=(0.0, 2.0),
             y=(0.0, 1.0),
-            longest_step=0.17 / fastest_rate,  # the paper's 0.1, at its parameters
+            longest_step=step_for_rate(fastest_rate),
             feature_size=0.2,
             max_speed=speed + 2 * abs(self.alpha),
             check_interval=0.1,
@@ -63,6 +75,31 @@ class DoubleGyre(Model):
             period=None if steady else 2 * math.pi / abs(self.omega),
             steady=steady,
             defaults=_PAPER_INPUTS,
+        )
+
+
+class LimitCycle(Model):
+    """The paper's model of one gyre: a stable focus inside an unstable limit cycle of radius 1."""
+
+    kind: Literal["limit_cycle"] = "limit_cycle"
+    damping: Annotated[float, Field(ge=1e-9), IS_NUMBER] = 0.1
+    omega: Number = 1.0
+    """Clockwise, in radians per unit time."""
+
+    def facts(self) -> FlowFacts:
+        box = (-2.0, 2.0)
+        return FlowFacts(
+            frame=Frame(),
+            x=box,
+            y=box,
+            longest_step=step_for_rate(max(abs(self.omega), 11 * self.damping)),  # at radius 2
+            feature_size=0.4,
+            max_speed=math.hypot(2 * self.omega, 6 * self.damping),
+            check_interval=0.1,
+            boundary="open",
+            steady=True,
+            may_diverge=True,
+            defaults=domain_grids((-1.2, 1.2), (-1.2, 1.2)) | _CYCLE_INPUTS,
         )
 
 
@@ -76,4 +113,6 @@ class DatasetFlow(Model):
     """In space. Time is always interpolated linearly."""
 
 
-FlowSpec = Annotated[DoubleGyre | DatasetFlow, Field(discriminator="kind")]
+FlowSpec = Annotated[
+    DoubleGyre | DatasetFlow | LimitCycle | FormulaFlow, Field(discriminator="kind")
+]

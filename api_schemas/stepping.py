@@ -26,6 +26,11 @@ def count_steps(duration: float, longest: float) -> int:
     return max(1, math.ceil(abs(duration) / longest * (1 - _SLACK)))
 
 
+def step_for_rate(fastest_rate: float) -> float:
+    """The longest step for a smooth flow. It gives the paper's 0.1 on its double gyre."""
+    return 0.17 / max(fastest_rate, 1e-12)
+
+
 def longest_sound_step(facts: FlowFacts, sigma: float, gain: float, half_width: float) -> float:
     """The step that resolves the flow, the noise, the control and a region to escape from."""
     limits = [facts.longest_step]

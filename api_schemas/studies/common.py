@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from pydantic import Field
@@ -128,6 +129,10 @@ class StudySpec(Model):
 
     def sound_step(self, facts: FlowFacts) -> float:
         frame = facts.frame
+        if facts.step_during:
+            start = frame.time(self.start, "start")
+            step = facts.step_during(start, start + self.duration_in(frame))
+            facts = replace(facts, longest_step=step)
         gain = self.control.gain_in(frame) if self.control else 0.0
         return longest_sound_step(facts, self.sigma(frame), gain, self.narrowest_region(frame))
 

@@ -11,12 +11,12 @@ from api_schemas.regions import AnyRegion, Box, Circle, Polygon
 from worker.flows.metric import unit_lengths
 from worker.kernels.block import new_block
 from worker.kernels.compiler import Floats, read_only
-from worker.kernels.regions import Shape, depths_at
+from worker.kernels.regions import EVERYWHERE, Shape, depths_at
 
 
 def shape_of(region: AnyRegion | None, frame: Frame) -> Shape:
     if region is None:
-        return Shape()
+        return EVERYWHERE
     if isinstance(region, Circle):
         return Shape(frame.geographic, *region.center, radius=region.half_width(frame))
     shape = Shape(frame.geographic, float(region.meridian(frame)))
@@ -28,6 +28,13 @@ def shape_of(region: AnyRegion | None, frame: Frame) -> Shape:
 
 def domain_shape(facts: FlowFacts) -> Shape:
     return shape_of(Box(x=(None, None) if facts.wraps else facts.x, y=facts.y), facts.frame)
+
+
+def far_walls(domain: Shape) -> Shape:
+    """Where to stop a particle that is running off to infinity."""
+    reach = 1000 * max(domain.east - domain.west, domain.north - domain.south)
+    west, east, south, north = domain.west, domain.east, domain.south, domain.north
+    return Shape(west=west - reach, east=east + reach, south=south - reach, north=north + reach)
 
 
 def open_at_mirrors(shape: Shape, mirrors: Shape) -> Shape:
@@ -57,6 +64,8 @@ def _extend_past(polygon: Shape, west: float, east: float, south: float, north: 
 
 def depths(shape: Shape, x: Floats, y: Floats) -> Floats:
     """Distance inside the edge; negative outside."""
+    if shape is EVERYWHERE:
+        return np.full(len(x), np.inf)
     measured = np.empty(len(x))
     depths_at(new_block(), shape, np.array(x, np.float64), np.array(y, np.float64), measured)
     return measured

@@ -1,6 +1,7 @@
 """Particles in a flow, under a control, noise and limits: the studies' way into the kernels."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from api_schemas.regions import AnyRegion
 from api_schemas.stepping import Timing
 from worker.flows.controls import build_control
 from worker.flows.flow import Flow
-from worker.flows.regions import depths, domain_shape, open_at_mirrors, shape_of
+from worker.flows.regions import depths, domain_shape, far_walls, open_at_mirrors, shape_of
 from worker.kernels.advance import Clock, advance
 from worker.kernels.block import BLOCK_SIZE, new_block
 from worker.kernels.compiler import Floats, read_only
@@ -54,6 +55,20 @@ class Simulation:
         self.limits = _limits(flow, boundary if sigma > 0 else None, stay_in)
         checks = round(control.check_interval_in(frame) / abs(timing.dt)) if control else 1
         self.clock = Clock(float(timing.start), timing.dt, max(1, min(checks, timing.steps)))
+
+    def drift(self, timing: Timing) -> "Simulation":
+        """The same flow and control over other times, with no noise and no region to stay in."""
+        other = copy(self)
+        other.timing, other.clock = timing, Clock(float(timing.start), timing.dt)
+        other.motion, other._velocity = self.motion._replace(sigma=0.0), self.flow.velocity
+        other.limits = _limits(self.flow, None, None)
+        return other
+
+    def flow_map(self, x: Floats, y: Floats, report: Report = ignore_progress) -> Floats:
+        """End positions as [(x, y), particle]; NaN for a particle that does not last the run."""
+        swarm = self.release(x, y)
+        self.run(swarm, report)
+        return np.where(swarm.outcome == Outcome.INSIDE, [swarm.x, swarm.y], np.nan)
 
     @property
     def cost_per_step(self) -> float:
@@ -99,8 +114,11 @@ class Simulation:
 
     def elapsed(self, swarm: Swarm) -> Floats:
         """How long each particle moved in a finished run."""
+        return self.steps_taken(swarm) * abs(self.timing.dt)
+
+    def steps_taken(self, swarm: Swarm) -> Floats:
         steps = np.where(np.isnan(swarm.stopped_after), self.timing.steps, swarm.stopped_after)
-        return np.where(swarm.outcome == Outcome.NOT_RELEASED, np.nan, steps * abs(self.timing.dt))
+        return np.where(swarm.outcome == Outcome.NOT_RELEASED, np.nan, steps)
 
 
 def _limits(flow: Flow, boundary: Boundary | None, stay_in: AnyRegion | None) -> Limits:
@@ -110,6 +128,8 @@ def _limits(flow: Flow, boundary: Boundary | None, stay_in: AnyRegion | None) ->
         limits = Limits(mirrors=domain, stay_in=open_at_mirrors(limits.stay_in, domain))
     elif boundary == "absorb" or flow.dataset:
         limits = limits._replace(walls=domain)
+    elif flow.facts.may_diverge:
+        limits = limits._replace(walls=far_walls(domain))
     if flow.dataset and (len(flow.dataset.ground) > 1 or flow.dataset.info.land_fraction > 0):
         ground = flow.dataset.ground
         limits = limits._replace(ground=read_only(ground.reshape(len(ground), -1), np.uint8))

@@ -19,7 +19,7 @@ from worker.kernels.limits import (
 from worker.kernels.motion import MOTION, FieldFunction, Motion, evaluate, tally_control
 from worker.kernels.regions import has_edge
 from worker.kernels.rk4 import rk4_step
-from worker.kernels.swarm import SWARM, Swarm, load, store
+from worker.kernels.swarm import SWARM, Swarm, leave_trail, load, store
 
 
 class Clock(NamedTuple):
@@ -64,6 +64,8 @@ def advance(
         for step in range(first_step, end_step):
             if block.count == 0:
                 break
+            if len(swarm.trail):
+                leave_trail(block, swarm, step)
             time = clock.start + step * clock.dt
             evaluate(block, time, flow, control, motion)
             if motion.controlled:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from worker.kernels.compiler import Floats, inline, read_only
 
 BLOCK_SIZE = 256
+REGISTERS = 255
 _VECTOR_LANES = 16
 _CACHE_LINE = 64
 
@@ -31,7 +32,9 @@ _LAYOUT = np.dtype(
     [(name, np.float64, BLOCK_SIZE) for name in _FLOAT_ROWS]
     + [("scratch", np.float64, (8, BLOCK_SIZE)), ("singles", np.float32, (4, BLOCK_SIZE))]
     + [(name, np.uint64, BLOCK_SIZE) for name in ("stream_a", "stream_b", "cell")]
-    + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)],
+    + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)]
+    # Last, so that a run without a formula never touches this memory.
+    + [("padding", np.int64, 7), ("registers", np.float64, (REGISTERS, BLOCK_SIZE))],
     align=True,
 )
 
@@ -58,8 +61,9 @@ FIELD_FUNCTION = types.FunctionType(FIELD_SIGNATURE)
 
 
 def new_block() -> Block:
-    """A zeroed block whose rows start on cache lines."""
-    memory = np.zeros(_LAYOUT.itemsize + _CACHE_LINE, np.uint8)
+    """A block whose rows start on cache lines."""
+    memory = np.empty(_LAYOUT.itemsize + _CACHE_LINE, np.uint8)
+    memory[: -REGISTERS * BLOCK_SIZE * 8] = 0
     skip = -memory.ctypes.data % _CACHE_LINE
     return memory[skip : skip + _LAYOUT.itemsize].view(_LAYOUT)[0]
 

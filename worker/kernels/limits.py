@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from worker.kernels.block import Block, Field, lanes
 from worker.kernels.compiler import inline, read_only
 from worker.kernels.gridded import bracket, lattice_of, node_position
-from worker.kernels.regions import Shape, has_edge, measure_depth
+from worker.kernels.regions import EVERYWHERE, Shape, has_edge, measure_depth
 from worker.kernels.sphere import near_meridian
 from worker.kernels.streams import draw_uniform
 from worker.kernels.swarm import BEACHED, ESCAPED, INSIDE, LEFT_DATA, Swarm, retire
@@ -21,9 +21,9 @@ _NEGLIGIBLE_EXPONENT = 20.0
 
 
 class Limits(NamedTuple):
-    mirrors: Shape = Shape()  # a box that reflects
-    walls: Shape = Shape()  # a box that absorbs
-    stay_in: Shape = Shape()
+    mirrors: Shape = EVERYWHERE  # a box that reflects
+    walls: Shape = EVERYWHERE  # a box that absorbs
+    stay_in: Shape = EVERYWHERE
     # [time or 1, y * x]: the outcome of a particle whose nearest node this is.
     ground: NDArray[np.uint8] = read_only(np.empty((0, 0)), np.uint8)
 

@@ -33,7 +33,8 @@ class Shape(NamedTuple):
     edges: Floats = read_only(np.empty((0, 4)))  # rows of x0, y0, x1, y1
 
 
-SHAPE = numba.typeof(Shape())
+EVERYWHERE = Shape()
+SHAPE = numba.typeof(EVERYWHERE)
 
 
 @inline

@@ -22,6 +22,12 @@ class Swarm(NamedTuple):
     stopped_after: Floats  # steps, with a fraction; NaN until the particle stops
     streams: NDArray[np.uint64]  # [2, particle], or [2, 0] without noise
     tally: Floats  # [(steps on, effort, actuations, was on), particle], or [4, 0] without control
+    # [slot, particle, (x, y)]: a ring of the positions at every `trail_stride`th step's start.
+    trail: Floats = np.empty((0, 0, 2))
+    trail_stride: int = 1
+
+    def with_trail(self, slots: int, stride: int) -> "Swarm":
+        return self._replace(trail=np.full((slots, len(self.x), 2), np.nan), trail_stride=stride)
 
 
 def new_swarm(x: Floats, y: Floats, streams: NDArray[np.uint64] | None, controlled: bool) -> Swarm:
@@ -74,6 +80,15 @@ def store(block: Block, lane: int, swarm: Swarm) -> None:
         swarm.tally[1, particle] = block.effort[lane]
         swarm.tally[2, particle] = block.actuations[lane]
         swarm.tally[3, particle] = block.was_on[lane]
+
+
+@inline
+def leave_trail(block: Block, swarm: Swarm, step: int) -> None:
+    if step % swarm.trail_stride == 0:
+        slot = swarm.trail[step // swarm.trail_stride % len(swarm.trail)]
+        for lane in range(block.count):
+            particle = np.uint64(block.particle[lane])
+            slot[particle, 0], slot[particle, 1] = block.x[lane], block.y[lane]
 
 
 @inline

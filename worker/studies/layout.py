@@ -40,6 +40,11 @@ def view_around(facts: FlowFacts, points: Floats, regions: Iterable[AnyRegion]) 
         xs += [facts.frame.unwrap(x, xs[0]) for x in (west, east) if math.isfinite(x)]
         ys += [y for y in (south, north) if math.isfinite(y)]
     if not facts.gridded:
+        # A particle that diverges must not shrink the domain to a dot.
+        xs, ys = (
+            np.clip(values, 2 * low - high, 2 * high - low).tolist()
+            for values, (low, high) in ((xs, facts.x), (ys, facts.y))
+        )
         return min(*xs, *facts.x), max(*xs, *facts.x), min(*ys, *facts.y), max(*ys, *facts.y)
     middle_x, middle_y = (min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2
     per_x, per_y = facts.frame.unit_lengths(middle_y)

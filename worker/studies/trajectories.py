@@ -1,12 +1,10 @@
 """Paths from given points."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from api_schemas.base import required
-from api_schemas.outcomes import Outcome
 from api_schemas.studies.trajectories import TrajectoriesSpec, TrajectoriesSummary
 from worker.flows.simulation import Report
 from worker.jobs.results import Arrays, Output, Result
@@ -29,16 +27,15 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
         points = np.array(required(self.spec.points, "points")[items.start : items.stop])
         swarm = self.simulation.release(points[:, 0], points[:, 1], items.start)
         saved_steps = self._saved_steps()
-        paths = np.full((len(points), len(saved_steps), 2), np.nan)
-        paths[:, 0] = points
-        for index, (first, last) in enumerate(pairwise(saved_steps), start=1):
-            # A particle that stops in this stretch ends its path at the stopping place.
-            moving = swarm.outcome == Outcome.INSIDE
-            self.simulation.run(swarm, report, range(first, last))
-            paths[moving, index] = np.column_stack([swarm.x, swarm.y])[moving]
+        swarm = swarm.with_trail(len(saved_steps), stride=saved_steps[1])
+        self.simulation.run(swarm, report)
+        # Each path ends where its particle does, in the first slot that is left.
+        paths, final = swarm.trail.swapaxes(0, 1), np.column_stack([swarm.x, swarm.y])
+        steps = np.ceil(np.nan_to_num(self.simulation.steps_taken(swarm)) - 1e-9)
+        paths[np.arange(len(final)), np.searchsorted(saved_steps, steps)] = final
         return {
             "paths": paths,
-            "final": np.column_stack([swarm.x, swarm.y]),
+            "final": final,
             "outcome": swarm.outcome,
             "elapsed": self.simulation.elapsed(swarm),
         }

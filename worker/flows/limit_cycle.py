@@ -1,0 +1,10 @@
+"""The paper's model of one gyre: a stable focus inside an unstable limit cycle."""
+
+from api_schemas.flows import LimitCycle
+from worker.flows.flow import Flow
+from worker.kernels.block import make_field
+from worker.kernels.limit_cycle import limit_cycle_velocity
+
+
+def limit_cycle_flow(spec: LimitCycle) -> Flow:
+    return Flow(limit_cycle_velocity, make_field((spec.damping, spec.omega)), spec.facts())

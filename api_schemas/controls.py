@@ -1,7 +1,9 @@
 """Controls: velocities that the vehicle adds to the current."""
 
 import math
-from typing import Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
 
 from api_schemas.base import Model, Point, Quantity, SpecError, required
 from api_schemas.frame import Frame
@@ -52,3 +54,38 @@ class Corral(Model):
 
     def check_interval_in(self, frame: Frame) -> float:
         return frame.duration(self.check_interval, "control.check_interval")
+
+
+class PolicyControl(Model):
+    """The feedback that a `policy` job found. It is off outside that job's `stay_in`."""
+
+    kind: Literal["policy"] = "policy"
+    job: Annotated[str, Field(max_length=64)]
+    """The id of a successful `policy` job on the same flow."""
+    within: Region | None = None
+    """The control acts only here. Everywhere by default."""
+    check_interval: Quantity | None = None
+    """How often the on/off state is read, to count actuations. It does not alter the motion."""
+
+    def check(self, frame: Frame) -> None:
+        self.check_interval_in(frame)
+
+    def circles(self) -> list[Circle]:
+        return []
+
+    def gain_in(self, frame: Frame) -> float:
+        """A policy is smooth over several default steps, so it does not shorten them."""
+        return 0.0
+
+    def check_interval_in(self, frame: Frame) -> float:
+        return frame.duration(self.check_interval, "control.check_interval")
+
+
+def _with_kind(control: Any) -> Any:
+    if not isinstance(control, dict):
+        return control
+    return {"kind": "policy" if "job" in control else "corral"} | control
+
+
+AnyControl = Corral | PolicyControl
+Control = Annotated[AnyControl, Field(discriminator="kind"), BeforeValidator(_with_kind)]

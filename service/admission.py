@@ -18,6 +18,7 @@ from service.geometry import region_geometry
 from service.problems import InvalidInputError, field_problems
 from worker.jobs.board import Board
 from worker.jobs.datasets import StoredDataset
+from worker.jobs.policies import stored_policy
 
 _WATER_PROBES_A_SIDE = 500
 
@@ -32,6 +33,7 @@ def admit(spec_type: type[StudySpec], inputs: dict[str, Any], board: Board) -> S
     for field, region in spec.regions():
         if isinstance(region, Polygon):
             _check_polygon(field, region)
+    stored_policy(spec, board.data_dir)
     if not isinstance(spec.flow, DatasetFlow):
         return spec.resolve(spec.flow.facts(), board.settings)
     dataset = StoredDataset.for_flow(board.data_dir, spec.flow.id)

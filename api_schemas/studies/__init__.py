@@ -4,6 +4,7 @@ from api_schemas.studies.ais import AisSpec
 from api_schemas.studies.common import StudySpec
 from api_schemas.studies.escape_time import EscapeTimeSpec
 from api_schemas.studies.ftle import FtleSpec
+from api_schemas.studies.policy import PolicySpec
 from api_schemas.studies.trajectories import TrajectoriesSpec
 from api_schemas.studies.uncertainty import UncertaintySpec
 
@@ -13,5 +14,6 @@ _ALL: tuple[type[StudySpec], ...] = (
     UncertaintySpec,
     AisSpec,
     EscapeTimeSpec,
+    PolicySpec,
 )
 SPECS = {spec.process: spec for spec in _ALL}

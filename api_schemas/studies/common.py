@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field
 
 from api_schemas.base import Model, Point, Quantity, Seed, SpecError
-from api_schemas.controls import Corral
+from api_schemas.controls import Control, PolicyControl
 from api_schemas.facts import Boundary, FlowFacts
 from api_schemas.flows import DatasetFlow, DoubleGyre, FlowSpec
 from api_schemas.frame import Frame
@@ -52,7 +52,7 @@ class StudySpec(Model):
     start: Quantity | None = None
     """A number, or an ISO 8601 time (UTC unless it says otherwise) on dated currents.
     By default the first time, or the last for a backward run."""
-    control: Corral | None = None
+    control: Control | None = None
     step: Quantity | None = None
     """The longest time step. By default it follows from the flow, noise, control and region."""
 
@@ -88,7 +88,10 @@ class StudySpec(Model):
 
     def uses(self) -> list[str]:
         """The keys of the stored work that this spec reads."""
-        return [f"datasets-{self.flow.id}"] if isinstance(self.flow, DatasetFlow) else []
+        keys = [f"datasets-{self.flow.id}"] if isinstance(self.flow, DatasetFlow) else []
+        if isinstance(self.control, PolicyControl):
+            keys.append(f"jobs-{self.control.job}")
+        return keys
 
     def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
         return {}

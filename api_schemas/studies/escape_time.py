@@ -53,7 +53,7 @@ class EscapeTimeSpec(NoisySpec):
 
     process = "escape-time"
     title = "Escape time"
-    summary_model = EscapeTimeSummary
+    summary_model: ClassVar[type[Summary]] = EscapeTimeSummary
     example: ClassVar[dict[str, Any]] = {
         "release": [0.48759, 0.534696],
         "stay_in": {"kind": "box", "x": [None, 1.2]},

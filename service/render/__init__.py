@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
-from service.render import ais, escape_time, ftle, trajectories, uncertainty
+from service.render import ais, escape_time, ftle, policy, trajectories, uncertainty
 from worker.jobs.results import Result
 
 _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
@@ -15,6 +15,7 @@ _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
     "uncertainty": uncertainty.PICTURES,
     "ais": ais.PICTURES,
     "escape-time": escape_time.PICTURES,
+    "policy": policy.PICTURES,
 }
 # Matplotlib's text layout is not safe to call from two threads.
 _DRAWING = threading.Lock()

@@ -1,16 +1,27 @@
 """A spec's control, as a kernel and its numbers."""
 
+import numpy as np
+
 from api_schemas.base import required
-from api_schemas.controls import Corral
+from api_schemas.controls import AnyControl, PolicyControl
 from api_schemas.frame import Frame
+from worker.flows.flow import Flow
+from worker.jobs.results import Arrays
 from worker.kernels.block import Field, make_field
 from worker.kernels.corral import no_control, planar_corral, spherical_corral
+from worker.kernels.gridded import Lattice
 from worker.kernels.motion import FieldFunction
+from worker.kernels.steering import tabled_control
 
 
-def build_control(control: Corral | None, frame: Frame) -> tuple[FieldFunction, Field]:
+def build_control(control: AnyControl | None, flow: Flow) -> tuple[FieldFunction, Field]:
+    frame = flow.facts.frame
     if control is None:
         return no_control, make_field()
+    if isinstance(control, PolicyControl):
+        policy = required(flow.policy, "control.job")
+        arrays = {name: output.values for name, output in policy.outputs.items()}
+        return tabled_control, policy_field(arrays, policy.summary["period"], frame)
     parameters = (
         *required(control.center, "control.center"),
         control.radius_in(frame),
@@ -18,3 +29,14 @@ def build_control(control: Corral | None, frame: Frame) -> tuple[FieldFunction, 
         control.max_speed_in(frame),
     )
     return spherical_corral if frame.geographic else planar_corral, make_field(parameters)
+
+
+def policy_field(policy: Arrays, period: float | None, frame: Frame) -> Field:
+    """From a policy's outputs. The first phase is repeated, a period later."""
+    x, y, times, control = (policy[name] for name in ("x", "y", "phase", "control"))
+    if period:
+        times = period * np.append(times, times[0] + 1)
+        control = np.concatenate([control, control[:1]])
+    spacing, speed_scale = (x[1] - x[0], y[1] - y[0]), frame.seconds / frame.metres
+    lattice = Lattice(x[0], y[0], *spacing, len(x), len(y), frame.geographic, speed_scale)
+    return make_field(lattice, times, np.pad(control, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge"))

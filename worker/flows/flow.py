@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from api_schemas.facts import FlowFacts
 from worker.jobs.datasets import StoredDataset
+from worker.jobs.results import Result
 from worker.kernels.block import Field
 from worker.kernels.compiler import Floats
 from worker.kernels.motion import FieldFunction
@@ -20,6 +21,7 @@ class Flow:
     dataset: StoredDataset | None = None
     # In single precision, for runs with noise, where it costs no accuracy.
     rough_velocity: FieldFunction | None = None
+    policy: Result | None = None  # of the job that the spec's control names
 
     def is_water(self, x: Floats, y: Floats, time: float) -> NDArray[np.bool_]:
         if self.dataset is None:

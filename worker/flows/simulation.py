@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from api_schemas.controls import Corral
+from api_schemas.controls import AnyControl
 from api_schemas.facts import Boundary
 from api_schemas.outcomes import Outcome
 from api_schemas.regions import AnyRegion
@@ -14,10 +14,10 @@ from worker.flows.controls import build_control
 from worker.flows.flow import Flow
 from worker.flows.regions import depths, domain_shape, far_walls, open_at_mirrors, shape_of
 from worker.kernels.advance import Clock, advance
-from worker.kernels.block import BLOCK_SIZE, new_block
+from worker.kernels.block import BLOCK_SIZE, Field, new_block
 from worker.kernels.compiler import Floats, read_only
 from worker.kernels.limits import Limits
-from worker.kernels.motion import Motion
+from worker.kernels.motion import FieldFunction, Motion
 from worker.kernels.streams import seed_streams
 from worker.kernels.swarm import Swarm, new_swarm
 
@@ -38,7 +38,7 @@ class Simulation:
         self,
         flow: Flow,
         timing: Timing,
-        control: Corral | None = None,
+        control: AnyControl | None = None,
         sigma: float = 0.0,
         seed: int = 0,
         boundary: Boundary | None = None,
@@ -47,7 +47,7 @@ class Simulation:
         frame = flow.facts.frame
         self.flow, self.timing, self.seed = flow, timing, seed
         self._velocity = (flow.rough_velocity if sigma > 0 else None) or flow.velocity
-        self._control, control_field = build_control(control, frame)
+        self._control, control_field = build_control(control, flow)
         within = shape_of(control.within if control else None, frame)
         self.motion = Motion(
             flow.field, control_field, control is not None, within, float(sigma), frame.geographic
@@ -111,6 +111,21 @@ class Simulation:
             step = end
         overflowed = ~(np.isfinite(swarm.x) & np.isfinite(swarm.y))
         swarm.outcome[overflowed & (swarm.outcome != Outcome.NOT_RELEASED)] = Outcome.LEFT_DATA
+
+    def steered(self, control: FieldFunction, field: Field) -> "Simulation":
+        """The same run under a control that no spec describes."""
+        steered = copy(self)
+        steered._control = control
+        steered.motion = self.motion._replace(control=field, controlled=True)
+        return steered
+
+    def carry(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Where points end in a run without noise, if no wall or coast stops them."""
+        free = copy(self)
+        free.limits = Limits()
+        swarm = new_swarm(x, y, None, self.motion.controlled)
+        free.run(swarm)
+        return swarm.x, swarm.y
 
     def elapsed(self, swarm: Swarm) -> Floats:
         """How long each particle moved in a finished run."""

@@ -38,7 +38,7 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
         return self.split(self.spec.particle_count(), _FEWEST_PARTICLES_IN_A_CHUNK)
 
     def run_chunk(self, items: range, report: Report) -> Arrays:
-        x, y = self._starts(items)
+        x, y = self.starts(items)
         swarm = self.simulation.release(x, y, items.start)
         self.simulation.run(swarm, report)
         stopped = np.isfinite(swarm.stopped_after)
@@ -80,7 +80,7 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
             view = view_around(self.facts, np.vstack([joined(parts, "corners"), exits]), shown)
         return self.result(self._summary(lives, tally, joined(parts, "control")), outputs, view)
 
-    def _starts(self, items: range) -> tuple[Floats, Floats]:
+    def starts(self, items: range) -> tuple[Floats, Floats]:
         release = self.spec.release
         if self.spec.grid:
             nodes = np.arange(items.start, items.stop) // required(self.spec.particles, "particles")

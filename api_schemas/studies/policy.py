@@ -1,0 +1,116 @@
+"""The `policy` process."""
+
+import math
+from typing import Any, ClassVar
+
+from api_schemas.base import Quantity, SpecError, required
+from api_schemas.facts import FlowFacts
+from api_schemas.flows import DoubleGyre
+from api_schemas.frame import Frame
+from api_schemas.limits import JobLimits
+from api_schemas.regions import Bounds
+from api_schemas.studies.common import Summary
+from api_schemas.studies.escape_time import EscapeTimeSpec, MeanKind
+
+_GYRE_INPUTS = {"max_speed": 0.125, "min_mean_time": 40_000}
+_STEPS_IN_A_STAGE = 4
+_MOST_PHASES = 2000
+_MOST_STAGES_IN_A_STAY = 1e12
+_MOST_DEFAULT_STEPS = 2e6
+
+
+class PolicySummary(Summary):
+    measured: ClassVar = ("mean_time", "mean_time_kind", "standard_error", "effort", "particles")
+
+    target_met: bool
+    """By `mean_time`, or by the prediction where that is only a lower bound."""
+    mean_time: float
+    """Under the policy, measured as `escape-time` does."""
+    mean_time_kind: MeanKind
+    standard_error: float | None
+    effort: float
+    """Measured mean squared control speed; m^2/s^2 where the flow has units."""
+    particles: int
+    predicted_mean_time: float
+    """By dynamic programming."""
+    predicted_effort: float
+    penalty: float
+    """The price of an escape, in squared speed times time, in the flow's own units."""
+    period: float | None
+
+
+class PolicySpec(EscapeTimeSpec):
+    """The feedback of least effort that keeps particles in a region for a given mean time, on a
+    steady or periodic flow. Any study takes it as "control": {"kind": "policy", "job": ID}."""
+
+    process = "policy"
+    title = "Least-effort policy"
+    summary_model = PolicySummary
+    example: ClassVar[dict[str, Any]] = {"max_speed": 0.125, "min_mean_time": 1000, "seed": 1}
+    outputs: ClassVar[dict[str, str]] = {
+        "control": "The velocity that the policy adds to the current",
+        "phase": "Time as a fraction of the period",
+        "survival": "Share of particles still inside, under the policy",
+        "survival_time": "Time since release",
+    }
+
+    max_speed: Quantity | None = None
+    """The control's top speed, such as "0.25m/s". On the double gyre, 0.125 by default."""
+    min_mean_time: Quantity | None = None
+    """The mean time to stay, such as "60d". On the double gyre, 40,000 by default."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        if not facts.repeats:
+            raise SpecError(
+                "flow", "must be steady or periodic for a policy: on a forecast, use `loiter-plan`"
+            )
+        defaults = {**facts.defaults.get("escape-time", {}), **super().own_defaults(facts)}
+        if isinstance(self.flow, DoubleGyre):
+            return defaults | _GYRE_INPUTS
+        longest = min(
+            3 * self.min_mean_time_in(facts.frame), _MOST_DEFAULT_STEPS * facts.longest_step
+        )
+        return {"max_duration": facts.frame.write_duration(longest)} | defaults
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        if self.control:
+            raise SpecError("control", "is what this process finds: leave it out")
+        super().check(facts, limits)
+        self.max_speed_in(facts.frame)
+        if self.sigma(facts.frame) == 0:
+            raise SpecError("noise", "must be greater than zero: a policy is planned against it")
+        west, east, south, north = self.extent(facts)
+        if not math.isfinite(east - west + north - south):
+            raise SpecError("stay_in", "must be closed on all sides when `boundary` is open")
+        if west >= east or south >= north:
+            raise SpecError("stay_in", f"is outside the flow, which has {facts.describe_extent()}")
+        stage = self.stage(facts)
+        if (facts.period or 0) > _MOST_PHASES * stage:
+            raise SpecError(
+                "flow",
+                f"its period needs more than {_MOST_PHASES:,} phases at this noise and region: "
+                "shorten the period, weaken the noise or enlarge `stay_in`",
+            )
+        if self.min_mean_time_in(facts.frame) > (longest := _MOST_STAGES_IN_A_STAY * stage):
+            raise SpecError("min_mean_time", f"must be at most {longest:.3g}, to be computable")
+
+    def max_speed_in(self, frame: Frame) -> float:
+        return frame.speed(self.max_speed, "max_speed")
+
+    def min_mean_time_in(self, frame: Frame) -> float:
+        return frame.duration(self.min_mean_time, "min_mean_time")
+
+    def stage(self, facts: FlowFacts) -> float:
+        """The longest time step of the dynamic programming."""
+        return _STEPS_IN_A_STAGE * self.sound_step(facts)
+
+    def extent(self, facts: FlowFacts) -> Bounds:
+        """Of the part of `stay_in` that is within the walls."""
+        region = required(self.stay_in, "stay_in")
+        west, east, south, north = region.bounds(facts.frame)
+        if self.boundary == "open":
+            return west, east, south, north
+        turn = facts.frame.unwrap(facts.meridian, region.meridian(facts.frame)) - facts.meridian
+        if not facts.wraps:
+            west, east = max(west, facts.x[0] + turn), min(east, facts.x[1] + turn)
+        return west, east, max(south, facts.y[0]), min(north, facts.y[1])

@@ -1,0 +1,71 @@
+"""One period of the flow, cut into stages on a mesh."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.regions import Bounds
+from api_schemas.stepping import Timing, count_steps
+from api_schemas.studies.policy import PolicySpec
+from worker.flows.regions import depths
+from worker.flows.simulation import Simulation
+from worker.kernels.compiler import Floats
+from worker.studies.mesh import Blur, Mesh, sides_of, widened
+
+_CELLS_IN_A_SPREAD = 2.5
+_MOST_NODES = 30_000
+_MOST_NODE_PHASES = 2_000_000
+_STAGES_OF_A_STEADY_CYCLE = 60
+# Looking only now and then misses crossings. Moving the edge in by this many spreads makes up
+# for it (Siegmund's correction, -zeta(1/2) / sqrt(2 pi)).
+_EDGE_SHIFT = 0.5826
+
+
+class Cycle:
+    def __init__(self, spec: PolicySpec, simulation: Simulation, tick: Callable[[], None]) -> None:
+        self._simulation, facts = simulation, simulation.flow.facts
+        self.period, self.start = facts.period, simulation.timing.start
+        self.phases = count_steps(self.period, spec.stage(facts)) if self.period else 1
+        self.dt = self.period / self.phases if self.period else spec.stage(facts)
+        self.stages = self.phases if self.period else _STAGES_OF_A_STEADY_CYCLE
+        spread = simulation.motion.sigma * math.sqrt(self.dt)
+        # A faster control would cross the features of its own table within a time step.
+        self.max_speed = min(spec.max_speed_in(facts.frame), facts.max_speed + 2 * spread / self.dt)
+        self.mesh = self._lay_mesh(spec.extent(facts), spread)
+        # A stage reads its table three times, between two blurs.
+        self.half_blur = Blur(self.mesh, spread**2 / 2, 1.5)
+        self.depth = self._depth()
+        self.alive = np.clip((self.depth - _EDGE_SHIFT * spread) / self.mesh.cell + 0.5, 0, 1)
+        self.half_moves = []
+        for half in range(2 * self.phases):
+            tick()
+            self.half_moves.append(self._carry(self.start + half * self.dt / 2))
+
+    def _lay_mesh(self, extent: Bounds, spread: float) -> Mesh:
+        facts, mirrors = self._simulation.flow.facts, self._simulation.limits.mirrors
+        frame, margin = facts.frame, 2 * spread + facts.max_speed * self.dt / 2
+        most_nodes = min(_MOST_NODES, _MOST_NODE_PHASES / self.phases)
+        area = math.prod(sides_of(frame, widened(frame, extent, margin)))
+        spacing = max(spread / _CELLS_IN_A_SPREAD, math.sqrt(area / most_nodes))
+        west, east, south, north = widened(frame, extent, margin + 3 * spacing)
+        turn = frame.unwrap(mirrors.center_x, (west + east) / 2) - mirrors.center_x
+        bounds = (
+            max(west, mirrors.west + turn),
+            min(east, mirrors.east + turn),
+            max(south, mirrors.south),
+            min(north, mirrors.north),
+        )
+        return Mesh.over(frame, bounds, spacing)
+
+    def _depth(self) -> Floats:
+        mesh, limits = self.mesh, self._simulation.limits
+        depth = np.minimum(depths(limits.stay_in, *mesh.nodes), depths(limits.walls, *mesh.nodes))
+        shore = mesh.shore_distance(self._simulation.flow, self.start)
+        return np.minimum(depth.reshape(mesh.shape), shore)
+
+    def _carry(self, time: float) -> NDArray[np.float32]:
+        """Where the current alone takes each node in half a stage."""
+        drift = self._simulation.drift(Timing(time, self.dt / 4, 2))
+        return self.mesh.positions(*drift.carry(*self.mesh.nodes))

@@ -1,0 +1,119 @@
+"""Relative value iteration, and the search for the penalty on escape that gives a mean time."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from worker.kernels.compiler import Floats
+from worker.kernels.least_effort import EFFORT, ESCAPES, TIME, steer_downhill
+from worker.kernels.tables import LAYERS
+from worker.studies.mesh import read_table
+from worker.studies.policy.cycle import Cycle
+
+_SETTLED = 2e-3
+_MOST_SWEEPS = 400
+_MOST_PENALTIES = 24
+_CLOSE_ENOUGH = 0.02
+_PENALTY_GROWTH = 6.0
+# Fewer escapes than this in a unit of `Cycle.dt` are lost in rounding.
+_RAREST = 1e-15
+
+
+class Solution(NamedTuple):
+    penalty: float
+    mean_time: float
+    effort: float
+    settled: bool
+
+
+class Solver:
+    def __init__(
+        self, cycle: Cycle, starts: NDArray[np.float32], sigma: float, tick: Callable[[], None]
+    ) -> None:
+        self._cycle, self._starts, self._tick = cycle, starts, tick
+        # Without a cap on speed, a penalty of 2 sigma^2 lengthens the stay about e-fold.
+        self._first_penalty = 8 * sigma**2
+        self._table = np.zeros((*cycle.mesh.shape, LAYERS))
+        self._rates = np.zeros(TIME)
+
+    def reach(self, mean_time: float) -> Solution:
+        """The cheapest policy that lasts this long, or else the one that lasts longest."""
+        short = self._solve(0.0)
+        if short.mean_time >= mean_time:
+            return short
+        long, penalty = None, self._first_penalty
+        aim = mean_time * (1 + _CLOSE_ENOUGH)
+        for _ in range(_MOST_PENALTIES):
+            tried = self._solve(penalty)
+            if abs(tried.mean_time / aim - 1) < _CLOSE_ENOUGH:
+                return tried
+            if tried.mean_time > aim:
+                long = tried
+            elif not long and short.penalty and tried.mean_time < 1.005 * short.mean_time:
+                return tried
+            else:
+                short = tried
+            penalty = _between(short, long, aim) if long else penalty * _PENALTY_GROWTH
+        return self._solve((long or short).penalty)
+
+    def control(self, penalty: float) -> Floats:
+        """[phase, y, x, (east, north)] in the middle of each stage, for the last solution."""
+        cycle, costs = self._cycle, list[Floats]()
+        self._sweep(penalty, costs)
+        cost = np.pad(costs[: -cycle.phases - 1 : -1], ((0, 0), (1, 1), (1, 1)), "reflect")
+        east = (cost[:, 1:-1, :-2] - cost[:, 1:-1, 2:]) / (4 * cycle.mesh.widths[:, None])
+        north = (cost[:, :-2, 1:-1] - cost[:, 2:, 1:-1]) / (4 * cycle.mesh.height)
+        scale = cycle.max_speed / np.maximum(np.hypot(east, north), cycle.max_speed)
+        scale *= (cycle.depth > -1.5 * cycle.mesh.cell) & (penalty > 0)
+        return np.stack([east * scale, north * scale], axis=-1)
+
+    def _solve(self, penalty: float) -> Solution:
+        rates, calm = np.zeros(2), 0
+        for _ in range(_MOST_SWEEPS):
+            earlier, rates = rates, self._sweep(penalty)
+            rounding = _RAREST / self._cycle.dt
+            calm = calm + 1 if np.allclose(rates, earlier, _SETTLED, rounding) else 0
+            if calm == 2:
+                break
+        mean_time = 1 / max(float(rates[ESCAPES]), rounding)
+        return Solution(penalty, mean_time, max(float(rates[EFFORT]), 0), calm == 2)
+
+    def _sweep(self, penalty: float, costs: list[Floats] | None = None) -> Floats:
+        """Go back through one cycle, and return the rates of effort and of escape."""
+        cycle, table, mesh = self._cycle, self._table, self._cycle.mesh
+        alive, dead = cycle.alive[..., None], 1 - cycle.alive
+        for stage in reversed(range(cycle.stages)):
+            self._tick()
+            first, second = cycle.half_moves[2 * (stage % cycle.phases) :][:2]
+            table = table * alive
+            table[..., ESCAPES] += dead
+            after = read_table(cycle.half_blur(table), second).reshape(table.shape)
+            speed = cycle.max_speed if penalty else 0.0
+            steer_downhill(after, mesh.widths, mesh.height, penalty, speed, cycle.dt, table)
+            for layer in (EFFORT, ESCAPES):
+                table[..., layer] -= self._rates[layer] * cycle.dt
+            if costs is not None:
+                middle = (after + table) / 2
+                costs.append(middle[..., EFFORT] + penalty * middle[..., ESCAPES])
+            table = cycle.half_blur(read_table(table, first).reshape(table.shape))
+        # Charging the rates to the time spent keeps the release at zero. At the fixed point they
+        # are exact for the whole stay, and it is reached as fast as the flow mixes, however rare
+        # escapes are.
+        released = read_table(table, self._starts).mean(axis=0)
+        undercharged = released[:TIME] / released[TIME]
+        table[..., :TIME] -= undercharged * table[..., TIME, None]
+        table[..., TIME] = 0
+        self._table, self._rates = table, self._rates + undercharged
+        return self._rates
+
+
+def _between(short: Solution, long: Solution, aim: float) -> float:
+    """By interpolating logarithms, kept off the ends so that the bracket always shrinks."""
+    share = math.log(aim / short.mean_time) / math.log(long.mean_time / short.mean_time)
+    share = min(max(share, 0.1), 0.9)
+    if not short.penalty:
+        return share * long.penalty
+    return short.penalty * (long.penalty / short.penalty) ** share

@@ -1,0 +1,121 @@
+"""The `policy` study: solve on a mesh, then measure the policy as `escape-time` would."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from api_schemas.studies.escape_time import EscapeTimeSpec
+from api_schemas.studies.policy import PolicySpec, PolicySummary
+from worker.flows.controls import policy_field
+from worker.flows.flow import Flow
+from worker.flows.simulation import Report
+from worker.jobs.results import Arrays, Output, Result
+from worker.kernels.compiler import Floats
+from worker.kernels.steering import tabled_control
+from worker.studies.escape_time import EscapeTimeStudy
+from worker.studies.policy.cycle import Cycle
+from worker.studies.policy.solver import Solution, Solver
+from worker.studies.study import Study, StudyError
+
+# Room for the mesh's error, and for that of a thousand particles. It costs 2% more effort or so.
+_MARGIN = 1.15
+_MOST_ATTEMPTS = 3
+_MOST_STARTS = 4096
+
+
+class PolicyStudy(Study[PolicySpec]):
+    def __init__(self, spec: PolicySpec, flow: Flow) -> None:
+        super().__init__(spec, flow)
+        shared = {name: getattr(spec, name) for name in EscapeTimeSpec.model_fields}
+        self._free = EscapeTimeStudy(EscapeTimeSpec(**shared), flow)
+
+    def chunks(self) -> list[range]:
+        """None: each step needs the one before."""
+        return []
+
+    def run_chunk(self, items: range, report: Report) -> Arrays:
+        raise IndexError("A policy has no chunks")
+
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        cycle = Cycle(self.spec, self._free.simulation, lambda: report(0))
+        solver = Solver(cycle, self._starts(cycle), self.spec.sigma(self.frame), lambda: report(0))
+        wanted = self.spec.min_mean_time_in(self.frame)
+        aim = _MARGIN * wanted
+        for _ in range(_MOST_ATTEMPTS):
+            solution = solver.reach(aim)
+            outputs = self._tabulate(cycle, solver.control(solution.penalty))
+            trial = self._measure(outputs, cycle, report)
+            mean, error = trial.summary["mean_time"], trial.summary["standard_error"] or 0.0
+            is_known = trial.summary["mean_time_kind"] != "lower_bound"
+            if not is_known or mean - error >= wanted or solution.mean_time < aim:
+                break
+            aim = solution.mean_time * _MARGIN * wanted / mean
+        met = mean >= wanted or (not is_known and solution.mean_time >= wanted)
+        measured = {key: trial.summary[key] for key in PolicySummary.measured}
+        summary = PolicySummary(
+            **measured,
+            target_met=met,
+            predicted_mean_time=solution.mean_time,
+            predicted_effort=solution.effort * self._to_si**2,
+            penalty=solution.penalty,
+            period=cycle.period,
+            warnings=self._cautions(cycle, solution, met, mean, is_known),
+        )
+        outputs |= {name: trial.outputs[name] for name in ("survival", "survival_time")}
+        return self.result(summary, outputs, cycle.mesh.bounds)
+
+    @property
+    def _to_si(self) -> float:
+        return self.frame.metres / self.frame.seconds
+
+    def _starts(self, cycle: Cycle) -> np.ndarray:
+        x, y = self._free.starts(range(self.spec.particle_count()))
+        released = np.flatnonzero(self._free.simulation.can_release(x, y))
+        if not released.size:
+            raise StudyError("No node of `grid` is in water and inside `stay_in`: move the grid.")
+        chosen = released[:: 1 + released.size // _MOST_STARTS]
+        return cycle.mesh.positions(x[chosen], y[chosen])
+
+    def _tabulate(self, cycle: Cycle, control: Floats) -> dict[str, Output]:
+        middles = cycle.start + cycle.dt * (np.arange(cycle.phases) + 0.5)
+        phase = middles / cycle.period % 1 if cycle.period else np.zeros(1)
+        order, unit = np.argsort(phase), "m s-1" if self.frame.physical else "1"
+        table = (control[order] * self._to_si).astype(np.float32)
+        return {
+            "control": Output(table, ("phase", "y", "x", "xy"), unit),
+            "phase": Output(phase[order], ("phase",)),
+            **self.axes(cycle.mesh.x, cycle.mesh.y),
+        }
+
+    def _measure(self, outputs: dict[str, Output], cycle: Cycle, report: Report) -> Result:
+        arrays = {name: output.values for name, output in outputs.items()}
+        trial = copy.copy(self._free)
+        field = policy_field(arrays, cycle.period, self.frame)
+        trial.simulation = trial.simulation.steered(tabled_control, field)
+        return trial.combine([trial.run_chunk(items, report) for items in trial.chunks()], report)
+
+    def _cautions(
+        self, cycle: Cycle, solution: Solution, met: bool, mean: float, is_known: bool
+    ) -> list[str]:
+        cautions = []
+        if not met:
+            cautions.append(
+                "No policy was found that reaches min_mean_time. This one, which lasts "
+                f"{mean if is_known else solution.mean_time:.3g}, is the best: raise max_speed, "
+                "enlarge stay_in or ask for less."
+            )
+        if not is_known:
+            cautions.append(
+                "Too few particles escaped by max_duration to measure the mean time, so mean_time "
+                "is a lower bound and predicted_mean_time is unconfirmed."
+            )
+        if not solution.penalty and met:
+            cautions.append("Particles stay that long with no control, so the policy is zero.")
+        if not cycle.half_blur.resolved:
+            cautions.append(
+                "The noise is finer than the mesh, so the policy spends more than it needs to."
+            )
+        if not solution.settled:
+            cautions.append("The iteration did not settle: trust mean_time, not the prediction.")
+        return cautions

@@ -36,6 +36,14 @@ class Frame(Model):
         return f"{self.time_unit}-1" if self.physical else "1"
 
     @property
+    def per_area(self) -> str:
+        return f"{self.length_unit}-2" if self.physical else "1"
+
+    @property
+    def date_unit(self) -> str:
+        return "days since 1970-01-01 00:00:00" if self.dated else self.time_unit
+
+    @property
     def metres(self) -> float:
         return units.METRES.get(self.length_unit, 1.0)
 
@@ -93,6 +101,12 @@ class Frame(Model):
         example = '"25km" or "500m"'
         length = self._read(value, field, units.METRES.get, self.metres, self.geographic, example)
         return length if allow_zero and length == 0 else _positive(length, field)
+
+    def write_length(self, length: float) -> float | str:
+        return f"{length:.6g}{self.length_unit}" if self.physical else length
+
+    def write_rate(self, rate: float) -> float | str:
+        return f"{rate:.6g}/{self.time_unit}" if self.physical else rate
 
     def radius(self, value: Given, field: str, allow_zero: bool = False) -> float:
         radius = self.length(value, field, allow_zero)

@@ -8,7 +8,8 @@ from api_schemas.base import IS_NUMBER, Model, Quantity, Share, SpecError, requi
 from api_schemas.facts import FlowFacts
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import NoisySpec, Summary, check_particles
+from api_schemas.studies.common import NoisySpec, check_particles
+from api_schemas.studies.series import FieldSpec, SeriesSummary
 
 _MOST_BOXES_ON_A_SIDE = 4000
 
@@ -26,7 +27,7 @@ class SetSummary(Model):
     """The share that beach, or leave the grid or the data."""
 
 
-class AisSummary(Summary):
+class AisSummary(SeriesSummary):
     eigenvalues: list[float]
     """Largest first. For `coherent`, singular values."""
     spectral_gap: float
@@ -43,7 +44,7 @@ class AisSummary(Summary):
     outcomes: dict[str, int]
 
 
-class AisSpec(NoisySpec):
+class AisSpec(FieldSpec, NoisySpec):
     """Regions that keep their particles, from the stochastic Frobenius-Perron operator."""
 
     process = "ais"
@@ -92,6 +93,9 @@ class AisSpec(NoisySpec):
         if self.kick is not None:
             facts.frame.radius(self.kick, "kick")
         check_particles(self.particle_count(), "samples", "particles on this grid", limits)
+
+    def bytes_per_node(self) -> int:
+        return 40 * (self.sets + 2)
 
     def particle_count(self) -> int:
         return required(self.grid, "grid").size * required(self.samples, "samples")

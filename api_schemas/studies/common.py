@@ -19,6 +19,9 @@ from api_schemas.noise import Noise
 from api_schemas.regions import AnyRegion
 from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
 
+# For the parts of a job that has already been admitted as a whole.
+UNLIMITED = JobLimits(**dict.fromkeys(JobLimits.model_fields, 2**62))
+
 _FEWEST_STEPS = 10
 _BYTES_PER_PARTICLE = 250
 

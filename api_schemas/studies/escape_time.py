@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag
 
@@ -14,8 +14,12 @@ from api_schemas.limits import JobLimits
 from api_schemas.regions import AnyRegion, Region
 from api_schemas.stepping import count_steps
 from api_schemas.studies.common import NoisySpec, Summary, check_particles
+from api_schemas.studies.prehistory import Prehistory
 
-MeanKind = Literal["measured", "extrapolated", "lower_bound"]
+MeanKind = Literal["measured", "extrapolated", "lower_bound", "computed"]
+EscapeMethod = Literal["monte_carlo", "operator"]
+
+_NO_STEP_LIMITS = {"max_steps": math.inf, "max_particle_steps": math.inf}
 
 Release = Annotated[
     Annotated[Point, Tag("point")] | Annotated[Region, Tag("region")],
@@ -24,54 +28,39 @@ Release = Annotated[
 
 
 class EscapeTimeSummary(Summary):
+    """The operator method gives only the mean and its `estimated_error`."""
+
     mean_time: float
     """Until a particle escapes or is otherwise lost, in `time_unit`."""
     mean_time_kind: MeanKind
-    standard_error: float | None
-    quantiles: dict[str, float | None]
+    standard_error: float | None = None
+    estimated_error: float | None = None
+    """Of the operator method, from its results at three resolutions."""
+    quantiles: dict[str, float | None] | None = None
     """p05 to p95. Null where more particles than that outlast `max_duration`."""
-    particles: int
+    particles: int | None = None
     """Those released."""
-    escaped_fraction: float
-    censored_fraction: float
+    escaped_fraction: float | None = None
+    censored_fraction: float | None = None
     """Still inside at `max_duration`."""
-    beached_fraction: float
-    left_data_fraction: float
-    outcomes: dict[str, int]
-    duty: float
+    beached_fraction: float | None = None
+    left_data_fraction: float | None = None
+    outcomes: dict[str, int] | None = None
+    duty: float | None = None
     """The share of time that the control is on."""
-    effort: float
+    effort: float | None = None
     """Mean squared control speed; m^2/s^2 where the flow has units."""
-    actuation_rate: float
+    actuation_rate: float | None = None
     """Off-to-on changes per `time_unit`, read every `check_interval`."""
-    check_interval: float | None
+    actuation_rate_error: float | None = None
+    check_interval: float | None = None
 
 
-class EscapeTimeSpec(NoisySpec):
-    """How long particles stay in a region, by Monte Carlo: from a point, from a region, or from
-    every node of a grid, which gives a map of residence time."""
+class ExitProblem(NoisySpec):
+    """Particles released in a region that they should stay in."""
 
-    process = "escape-time"
-    title = "Escape time"
-    summary_model: ClassVar[type[Summary]] = EscapeTimeSummary
-    example: ClassVar[dict[str, Any]] = {
-        "release": [0.48759, 0.534696],
-        "stay_in": {"kind": "box", "x": [None, 1.2]},
-        "noise": {"sigma": 0.075},
-        "control": {"kind": "corral", "center": [0.48759, 0.534696], "radius": 0.4, "gain": 0.1},
-        "seed": 1,
-    }
     duration_field = "max_duration"
     alternatives = ("release", "grid")
-    outputs: ClassVar[dict[str, str]] = {
-        "times": "When each particle escaped or was lost; NaN if it never was",
-        "exit_points": "Where each particle escaped or was lost",
-        "outcome": "What became of each particle",
-        "survival": "Share of particles still inside",
-        "survival_time": "Time since release",
-        "residence_time": "With a grid, mean time inside from each node, up to max_duration",
-        "censored": "With a grid, share of each node's particles still inside at max_duration",
-    }
 
     release: Release | None = None
     """A point [x, y], or a region to fill evenly. Give this or `grid`."""
@@ -120,3 +109,61 @@ class EscapeTimeSpec(NoisySpec):
         if isinstance(self.release, AnyRegion):
             return "release", self.release
         return super().release_area()
+
+
+class EscapeTimeSpec(ExitProblem):
+    """How long particles stay in a region: from a point, from a region, or from every node of
+    a grid, which gives a map of residence time."""
+
+    process = "escape-time"
+    title = "Escape time"
+    summary_model: ClassVar[type[Summary]] = EscapeTimeSummary
+    example: ClassVar[dict[str, Any]] = {
+        "release": [0.48759, 0.534696],
+        "stay_in": {"kind": "box", "x": [None, 1.2]},
+        "noise": {"sigma": 0.075},
+        "control": {"kind": "corral", "center": [0.48759, 0.534696], "radius": 0.4, "gain": 0.1},
+        "seed": 1,
+    }
+    outputs: ClassVar[dict[str, str]] = {
+        "times": "When each particle escaped or was lost; NaN if it never was",
+        "exit_points": "Where each particle escaped or was lost",
+        "outcome": "What became of each particle",
+        "survival": "Share of particles still inside",
+        "survival_time": "Time since release",
+        "residence_time": "With a grid, mean time inside from each node, up to max_duration",
+        "censored": "With a grid, share of each node's particles still inside at max_duration",
+        "escape_phases": "On a periodic flow, share of the escapes in each twentieth of a period",
+        "prehistory": "Probability density of the paths before escape",
+        "positions": "Where each of those particles last was at each phase",
+    }
+
+    method: EscapeMethod = "monte_carlo"
+    """`operator` reaches means too long to sample, on a steady or periodic flow with noise.
+    It follows no particles, so `particles` and `max_duration` play no part."""
+    prehistory: Prehistory | None = None
+
+    def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
+        if self.method != "operator":
+            return super().resolve(facts, limits)
+        if not facts.repeats:
+            raise SpecError("method", 'needs a steady or periodic flow: use "monte_carlo"')
+        horizon = facts.period or 100 * min(facts.longest_step, 1e9)
+        unused = {"particles": 1, "max_duration": facts.frame.write_duration(horizon)}
+        limits = (limits or JobLimits()).model_copy(update=_NO_STEP_LIMITS)
+        return super(EscapeTimeSpec, self.model_copy(update=unused)).resolve(facts, limits)
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        super().check(facts, limits)
+        if self.prehistory:
+            self.prehistory.check(facts, limits)
+        if self.method != "operator":
+            return
+        if self.prehistory:
+            raise SpecError("prehistory", 'needs particles: use "method": "monte_carlo"')
+        if not self.sigma(facts.frame) > 0:
+            raise SpecError("noise", "must be above zero for the operator method")
+        bounds = required(self.stay_in, "stay_in").bounds(facts.frame)
+        ends = bounds[:2] if facts.wraps else () if self.is_walled(facts) else bounds
+        if not all(map(math.isfinite, ends)):
+            raise SpecError("stay_in", "the operator method needs it closed, or walls around it")

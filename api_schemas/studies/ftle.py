@@ -4,12 +4,12 @@ from typing import Any, ClassVar, Literal
 
 from api_schemas.base import Quantity, Share, required
 from api_schemas.facts import FlowFacts
-from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import StudySpec, Summary, check_particles
+from api_schemas.studies.common import check_particles
+from api_schemas.studies.series import FieldSpec, SeriesSummary
 
 
-class FtleSummary(Summary):
+class FtleSummary(SeriesSummary):
     min: float | None
     mean: float | None
     max: float | None
@@ -21,7 +21,7 @@ class FtleSummary(Summary):
     outcomes: dict[str, int]
 
 
-class FtleSpec(StudySpec):
+class FtleSpec(FieldSpec):
     """How fast neighbouring particles separate. Ridges are barriers to transport:
     repelling for a forward run, attracting for a backward one."""
 
@@ -39,7 +39,6 @@ class FtleSpec(StudySpec):
         "outcome": "What became of the particle from each node",
     }
 
-    grid: Grid | None = None
     duration: Quantity | None = None
     """Such as "10d" on dated currents. Negative runs backward."""
     stencil: Literal["grid", "auxiliary"] = "grid"

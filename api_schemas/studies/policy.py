@@ -10,7 +10,7 @@ from api_schemas.frame import Frame
 from api_schemas.limits import JobLimits
 from api_schemas.regions import Bounds
 from api_schemas.studies.common import Summary
-from api_schemas.studies.escape_time import EscapeTimeSpec, MeanKind
+from api_schemas.studies.escape_time import ExitProblem, MeanKind
 
 _GYRE_INPUTS = {"max_speed": 0.125, "min_mean_time": 40_000}
 _STEPS_IN_A_STAGE = 4
@@ -39,7 +39,7 @@ class PolicySummary(Summary):
     period: float | None
 
 
-class PolicySpec(EscapeTimeSpec):
+class PolicySpec(ExitProblem):
     """The feedback of least effort that keeps particles in a region for a given mean time, on a
     steady or periodic flow. Any study takes it as "control": {"kind": "policy", "job": ID}."""
 

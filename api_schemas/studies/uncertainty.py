@@ -6,12 +6,11 @@ from pydantic import Field
 
 from api_schemas.base import IS_NUMBER, Quantity, Seed, required
 from api_schemas.facts import FlowFacts
-from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import StudySpec, Summary
+from api_schemas.studies.series import FieldSpec, SeriesSummary
 
 
-class UncertaintySummary(Summary):
+class UncertaintySummary(SeriesSummary):
     mean: float | None
     max: float | None
     uncertain_fraction: float | None
@@ -21,7 +20,7 @@ class UncertaintySummary(Summary):
     """Of the samples and their centres."""
 
 
-class UncertaintySpec(StudySpec):
+class UncertaintySpec(FieldSpec):
     """Where a small error in position changes the destination: the share of samples in a ball
     that end beyond a threshold from the trajectory of its centre."""
 
@@ -31,10 +30,10 @@ class UncertaintySpec(StudySpec):
     example: ClassVar[dict[str, Any]] = {"ball_radius": 0.02, "threshold": 0.8, "seed": 1}
     outputs: ClassVar[dict[str, str]] = {
         "uncertainty": "Share of samples that diverge",
+        "uncertain_region": "With frames, the greatest uncertainty in any of them",
         "samples_used": "Samples whose end is known",
     }
 
-    grid: Grid | None = None
     duration: Quantity | None = None
     """Such as "20d" on dated currents. Negative runs backward."""
     ball_radius: Quantity | None = None

@@ -22,6 +22,7 @@ FORMATS = {
     "json": Format("application/json", tables.write_json, sliceable=True),
     "csv": Format("text/csv; charset=utf-8", tables.write_csv, sliceable=True),
     "png": Format("image/png", render.write_png, render.has_picture),
+    "gif": Format("image/gif", render.write_gif, render.has_animation),
     "geojson": Format("application/geo+json", geojson.write_geojson, geojson.has_geometry),
 }
 

@@ -66,8 +66,12 @@ def _paths(result: Result) -> Iterator[Feature]:
 
 def _ridges(result: Result) -> Iterator[Feature]:
     kind = "repelling" if result.summary["duration"] > 0 else "attracting"
+    _, firsts = np.unique(result["ridge_index"], return_index=True)
+    groups = [group for group in ("frame", "phase") if f"ridge_{group}" in result.outputs]
     for index, line in enumerate(result.lines("ridges", "ridge_index")):
-        yield line_geometry(line, result.frame.geographic), {"ridge": index, "kind": kind}
+        properties = {group: int(result[f"ridge_{group}"][firsts[index]]) for group in groups}
+        geometry = line_geometry(line, result.frame.geographic)
+        yield geometry, {"ridge": index, "kind": kind, **properties}
 
 
 def _points(result: Result, name: str, time_name: str) -> Iterator[Feature]:

@@ -36,6 +36,10 @@ def write_csv(result: Result, name: str) -> bytes:
         parts = result.outputs["xy"].values if "xy" in result.outputs else (0, 1)
         values = {f"{name}_{'xy'[n]}": output.values[..., at] for at, n in enumerate(parts)}
         dims = dims[:-1]
+    elif dims[-1:] == ("column",) and name != "column":
+        header = _readable(result, result.outputs["column"])
+        values = {str(label): output.values[..., at] for at, label in enumerate(header)}
+        dims = dims[:-1]
     shape = output.values.shape[: len(dims)]
     columns = {
         dim: _readable(result, result.outputs.get(dim) or Output(np.arange(size), (dim,)))[index]

@@ -6,7 +6,19 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
-from service.render import ais, escape_time, ftle, policy, trajectories, uncertainty
+from service.render import (
+    ais,
+    basins,
+    corral_design,
+    escape_time,
+    ftle,
+    policy,
+    radial,
+    sweep,
+    trajectories,
+    uncertainty,
+)
+from service.render.series import animate, frame_to_draw, is_framed
 from worker.jobs.results import Result
 
 _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
@@ -16,6 +28,10 @@ _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
     "ais": ais.PICTURES,
     "escape-time": escape_time.PICTURES,
     "policy": policy.PICTURES,
+    "sweep": sweep.PICTURES,
+    "basins": basins.PICTURES,
+    "corral-design": corral_design.PICTURES,
+    "radial": radial.PICTURES,
 }
 # Matplotlib's text layout is not safe to call from two threads.
 _DRAWING = threading.Lock()
@@ -27,6 +43,16 @@ def has_picture(result: Result, name: str) -> bool:
 
 def write_png(result: Result, name: str) -> bytes:
     buffer = io.BytesIO()
+    result = frame_to_draw(result, 0) if is_framed(result, name) else result
     with _DRAWING:
         _PICTURES[result.spec.process][name](result).savefig(buffer, format="png")
     return buffer.getvalue()
+
+
+def has_animation(result: Result, name: str) -> bool:
+    return has_picture(result, name) and is_framed(result, name)
+
+
+def write_gif(result: Result, name: str) -> bytes:
+    with _DRAWING:
+        return animate(result, _PICTURES[result.spec.process][name])

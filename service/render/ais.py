@@ -1,19 +1,23 @@
 """Pictures of almost-invariant sets, their eigenvectors, spectrum and density."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import LogNorm, to_rgba_array
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from service.render.canvas import HALO, Map, describe_run, new_figure, result_map
+from service.render.canvas import (
+    HALO,
+    Map,
+    category_colours,
+    describe_run,
+    new_figure,
+    panel_maps,
+    result_map,
+)
 from worker.jobs.results import Result
 
 _DENSITY_DECADES = 8
 _MOST_PANELS = 6
-_SET_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"]
 
 
 def draw_labels(result: Result) -> Figure:
@@ -26,20 +30,18 @@ def draw_labels(result: Result) -> Figure:
     for described in result.summary["sets"] if coherent else []:
         inside = np.pad(result["final_labels"] == described["label"], 1)
         x, y = (np.pad(result[n], 1, "reflect", reflect_type="odd") for n in ("final_x", "final_y"))
-        colour = 0.6 * set_colours(result)[described["label"]] + (0, 0, 0, 0.4)
+        colour = 0.6 * category_colours(len(result.summary["sets"]))[described["label"]] + (
+            0,
+            0,
+            0,
+            0.4,
+        )
         chart.axes.contour(x, y, inside, [0.5], colors=[colour], linewidths=1.5, linestyles="--")
     return chart.finish()
 
 
-def set_colours(result: Result) -> Any:
-    count = len(result.summary["sets"])
-    if count <= len(_SET_COLOURS):
-        return to_rgba_array(_SET_COLOURS)[:count]
-    return colormaps["turbo"](np.linspace(0.05, 0.95, count))
-
-
 def paint_sets(chart: Map, result: Result) -> None:
-    labels, colours = result["labels"], set_colours(result)
+    labels, colours = result["labels"], category_colours(len(result.summary["sets"]))
     painted = colours[labels]
     painted[..., 3] = np.where(labels < 0, 0, np.where(result["transition"], 0.35, 0.9))
     chart.image(result["x"], result["y"], painted, interpolation="nearest")
@@ -61,16 +63,8 @@ def draw_eigenvectors(result: Result) -> Figure:
     """The vectors that make the sets, less the first where it is the constant."""
     first = int(result.summary["eigenvalues"][0] > 1 - 1e-9)
     modes = range(first, min(len(result.summary["sets"]), first + _MOST_PANELS))
-    columns = min(len(modes), 2)
-    rows = -(-len(modes) // columns)
-    shape = Map.shape_of(result.frame, result.view)
-    width = min(8.6 / columns, 5.5 / shape)
-    figure = new_figure(
-        max(columns * width, 5) + 0.8 + 1.2 * columns, rows * (width * shape + 0.6) + 1.2
-    )
-    figure.suptitle(f"Eigenvectors: {describe_run(result)}", fontsize=11)
-    for panel, mode in enumerate(modes, start=1):
-        chart = result_map(result, None, figure.add_subplot(rows, columns, panel))
+    charts = panel_maps(result, len(modes), f"Eigenvectors: {describe_run(result)}")
+    for chart, mode in zip(charts, modes, strict=True):
         value = result["eigenvalues"][mode]
         chart.axes.set_title(f"Index {mode}, eigenvalue {value:.5f}", fontsize=10)
         vector = result["eigenvectors"][mode]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib import patheffects
+from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -28,6 +28,7 @@ OUTCOME_STYLES = {
     Outcome.LEFT_DATA: ("#222222", "s", "Left the data"),
 }
 
+_CATEGORIES = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"]
 _MAP_INCHES = (8.6, 6.4)
 
 
@@ -35,17 +36,29 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), DPI, layout="compressed")
 
 
+def category_colours(count: int) -> Any:
+    """[count, RGBA]. Up to seven can be told apart with any common colour blindness."""
+    if count <= len(_CATEGORIES):
+        return to_rgba_array(_CATEGORIES)[:count]
+    return colormaps["turbo"](np.linspace(0.05, 0.95, count))
+
+
 def time_label(frame: Frame, what: str) -> str:
     unit = "days" if frame.dated else frame.time_unit if frame.physical else "model time"
     return f"{what} ({unit})"
 
 
+def describe_start(result: Result) -> str:
+    start = result.summary["start"]
+    return (
+        f"from {start[:16].replace('T', ' ')} UTC" if result.frame.dated else f"from t = {start:g}"
+    )
+
+
 def describe_run(result: Result) -> str:
-    start, duration = result.summary["start"], result.summary["duration"]
-    direction = "backward" if duration < 0 else "forward"
-    if result.frame.dated:
-        return f"{abs(duration):.4g} days {direction} from {start[:16].replace('T', ' ')} UTC"
-    return f"T = {abs(duration):g} {direction} from t = {start:g}"
+    duration = result.summary["duration"]
+    length = f"{abs(duration):.4g} days" if result.frame.dated else f"T = {abs(duration):g}"
+    return f"{length} {'backward' if duration < 0 else 'forward'} {describe_start(result)}"
 
 
 class Map:
@@ -115,12 +128,22 @@ class Map:
             self.axes.plot(*shapely.get_coordinates(ring).T, path_effects=HALO, zorder=4, **style)
         self.explain(name, Line2D([], [], **style))
 
-    def points(self, points: Any, name: str, colour: str, marker: str, size: float = 30) -> None:
+    def points(
+        self,
+        points: Any,
+        name: str,
+        colour: str,
+        marker: str,
+        size: float = 30,
+        clipped: bool = True,
+    ) -> None:
         if len(points):
             edge = 0.6 if size >= 15 else 0
             style: dict[str, Any] = {"color": colour, "marker": marker}
             x, y = points.T
-            self.axes.scatter(x, y, s=size, edgecolors="white", lw=edge, zorder=5, **style)
+            self.axes.scatter(
+                x, y, s=size, edgecolors="white", lw=edge, zorder=5, clip_on=clipped, **style
+            )
             self.explain(name, Line2D([], [], linestyle="", **style))
 
     def ends(self, points: Any, outcome: Any) -> None:
@@ -163,6 +186,18 @@ def result_map(result: Result, title: str | None, axes: Axes | None = None) -> M
         for circle in result.spec.control.circles():
             chart.region(circle, "Corral", "#e7298a")
     return chart
+
+
+def panel_maps(result: Result, count: int, title: str) -> list[Map]:
+    """Maps of one result, two to a row, that share a figure and a legend."""
+    columns, shape = min(count, 2), Map.shape_of(result.frame, result.view)
+    rows, width = -(-count // columns), min(9.6 / columns, 5.5 / shape)
+    size = max(columns * width, 5) + 0.6 + 1.4 * columns, rows * (width * shape + 0.8) + 1.0
+    figure = new_figure(*size)
+    figure.suptitle(title, fontsize=11)
+    return [
+        result_map(result, None, figure.add_subplot(rows, columns, n + 1)) for n in range(count)
+    ]
 
 
 _REGION_STYLES = {

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.render.canvas import NO_VALUE, new_figure, result_map, time_label
+from service.render.canvas import NO_VALUE, describe_start, new_figure, result_map, time_label
+from service.render.prehistory import draw_escape_phases, draw_positions, draw_prehistory
 from worker.jobs.results import Result
 
 _MEAN_WORDS = {
@@ -51,11 +52,17 @@ def draw_exits(result: Result) -> Figure:
 
 
 def draw_residence(result: Result) -> Figure:
-    chart, x, y = result_map(result, "Residence time by release point"), result["x"], result["y"]
+    x, y, times = result["x"], result["y"], result["residence_time"]
     label = time_label(result.frame, "Mean time inside")
-    chart.field(x, y, result["residence_time"], label, cmap="viridis", vmin=0)
-    if (cut_short := np.nan_to_num(result["censored"]) >= 0.1).any():
-        chart.hatch(x, y, cut_short, "Lower bound: 10% or more outlast the run")
+    if "censored" in result.outputs:
+        chart = result_map(result, "Residence time by release point")
+        if (cut_short := np.nan_to_num(result["censored"]) >= 0.1).any():
+            chart.hatch(x, y, cut_short, "Lower bound: 10% or more outlast the run")
+    else:
+        chart = result_map(result, None)
+        title = f"Residence time by release point\n{describe_start(result)}, by the operator method"
+        chart.axes.set_title(title, fontsize=11)
+    chart.field(x, y, times, label, cmap="viridis", vmin=0)
     if np.isnan(result["residence_time"]).any():
         chart.explain_colour("Not released", NO_VALUE)
     return chart.finish()
@@ -87,4 +94,7 @@ PICTURES = {
     "times": draw_times,
     "exit_points": draw_exits,
     "residence_time": draw_residence,
+    "prehistory": draw_prehistory,
+    "positions": draw_positions,
+    "escape_phases": draw_escape_phases,
 }

@@ -16,7 +16,8 @@ def draw_ftle(result: Result) -> Figure:
     chart = result_map(result, "Finite-time Lyapunov exponent")
     frame = result.frame
     unit = "day" if frame.dated else frame.time_unit if frame.physical else "unit of model time"
-    chart.field(result["x"], result["y"], result["ftle"], f"FTLE (per {unit})", cmap="viridis")
+    scale = {"cmap": "viridis", "vmin": result.summary["min"], "vmax": result.summary["max"]}
+    chart.field(result["x"], result["y"], result["ftle"], f"FTLE (per {unit})", **scale)
     if np.any(np.isnan(result["ftle"]) & (result["outcome"] != Outcome.NOT_RELEASED)):
         chart.explain_colour("No value: beaches or leaves the data", NO_VALUE)
     kind = "Repelling" if result.summary["duration"] > 0 else "Attracting"

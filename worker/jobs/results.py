@@ -1,7 +1,7 @@
 """A study's result, and its form on disk: result.json and one .npy file an output."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from api_schemas.frame import Frame
 from api_schemas.regions import Bounds
 from api_schemas.studies import SPECS
 from api_schemas.studies.common import StudySpec
-from worker.jobs.folders import read_document, write_document
+from worker.jobs.folders import Document, read_document, write_document
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -44,28 +44,53 @@ class Result:
         breaks = np.flatnonzero(np.diff(self[index])) + 1
         return np.split(self[vertices], breaks) if len(self[vertices]) else []
 
-    def save(self, folder: Path) -> None:
-        save_arrays(folder, {name: output.values for name, output in self.outputs.items()})
-        described = {
-            name: {"dims": out.dims, "units": out.units, "title": out.title, "flags": out.flags}
+    def viewing(self, view: Bounds) -> "Result":
+        return replace(self, view=view)
+
+    def at_frame(self, index: int) -> "Result":
+        """One start time of a series, as if it had been a job of its own."""
+        outputs = {
+            name: replace(out, values=out.values[index], dims=out.dims[1:])
+            if out.dims[:1] == ("time",)
+            else out
             for name, out in self.outputs.items()
         }
-        write_document(
-            folder / "result.json",
-            {
-                "version": self.version,
-                "process": self.spec.process,
-                "inputs": self.spec.model_dump(mode="json", exclude_none=True),
-                "frame": self.frame.model_dump(),
-                "summary": self.summary,
-                "outputs": described,
-                "view": self.view,
+        single = replace(self, outputs=outputs, summary=self.summary["frames"][index])
+        return single.ridges_of("ridge_frame", index) if "ridges" in outputs else single
+
+    def ridges_of(self, group: str, index: int) -> "Result":
+        """Keep only the ridges whose entry in the output `group` is `index`."""
+        kept = self[group] == index
+        chosen = {
+            n: replace(self.outputs[n], values=self[n][kept]) for n in ("ridges", "ridge_index")
+        }
+        return replace(self, outputs=self.outputs | chosen)
+
+    def describe(self) -> Document:
+        """Everything but the arrays."""
+        return {
+            "version": self.version,
+            "process": self.spec.process,
+            "inputs": self.spec.model_dump(mode="json", exclude_none=True),
+            "frame": self.frame.model_dump(),
+            "summary": self.summary,
+            "outputs": {
+                name: {"dims": out.dims, "units": out.units, "title": out.title, "flags": out.flags}
+                for name, out in self.outputs.items()
             },
-        )
+            "view": self.view,
+        }
+
+    def save(self, folder: Path) -> None:
+        save_arrays(folder, {name: output.values for name, output in self.outputs.items()})
+        write_document(folder / "result.json", self.describe())
 
     @classmethod
     def load(cls, folder: Path) -> "Result":
-        stored, arrays = read_document(folder / "result.json"), load_arrays(folder)
+        return cls.from_description(read_document(folder / "result.json"), load_arrays(folder))
+
+    @classmethod
+    def from_description(cls, stored: Document, arrays: Arrays) -> "Result":
         outputs = {
             name: Output(
                 arrays[name], tuple(out["dims"]), out["units"], out["title"], tuple(out["flags"])

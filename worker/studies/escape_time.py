@@ -1,6 +1,7 @@
 """Escape times by Monte Carlo."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,16 +9,20 @@ from api_schemas.base import required
 from api_schemas.outcomes import Outcome
 from api_schemas.regions import AnyRegion
 from api_schemas.studies.escape_time import EscapeTimeSpec, EscapeTimeSummary
+from worker.flows.flow import Flow
 from worker.flows.regions import onto_edge
 from worker.flows.simulation import Report
 from worker.jobs.results import Arrays, Output, Result
 from worker.kernels.compiler import Floats
 from worker.kernels.swarm import Swarm
 from worker.studies.layout import grid_view, node_axes, nodes_at, view_around
+from worker.studies.prehistory import Recorder, escape_phase_outputs
+from worker.studies.rare.study import OperatorEscapeStudy
 from worker.studies.scatter import scatter_in
 from worker.studies.study import (
     Study,
     StudyError,
+    even_ranges,
     joined,
     loss_warnings,
     name_outcomes,
@@ -28,28 +33,40 @@ from worker.studies.survival import Mean, lifetime_quantiles, mean_lifetime, sur
 
 # The last survivors of a chunk leave its vectors half empty, so chunks are kept large.
 _FEWEST_PARTICLES_IN_A_CHUNK = 2048
+_MOST_RECORDED_PARTICLES = 8192
 
 
 class EscapeTimeStudy(Study[EscapeTimeSpec]):
     def stay_in(self) -> AnyRegion:
         return required(self.spec.stay_in, "stay_in")
 
+    @cached_property
+    def _recorder(self) -> Recorder | None:
+        return Recorder(self, self.spec.prehistory) if self.spec.prehistory else None
+
     def chunks(self) -> list[range]:
-        return self.split(self.spec.particle_count(), _FEWEST_PARTICLES_IN_A_CHUNK)
+        count = self.spec.particle_count()
+        chunks = self.split(count, _FEWEST_PARTICLES_IN_A_CHUNK)
+        if self._recorder and len(chunks[0]) > _MOST_RECORDED_PARTICLES:
+            return even_ranges(count, -(-count // _MOST_RECORDED_PARTICLES))
+        return chunks
 
     def run_chunk(self, items: range, report: Report) -> Arrays:
         x, y = self.starts(items)
         swarm = self.simulation.release(x, y, items.start)
+        swarm = self._recorder.attach(swarm) if self._recorder else swarm
         self.simulation.run(swarm, report)
         stopped = np.isfinite(swarm.stopped_after)
         elapsed = self.simulation.elapsed(swarm)
-        steps = np.nansum(np.ceil(elapsed / self.timing.dt - 1e-9))
-        steps_on, effort, actuations, _ = swarm.tally.sum(axis=1)
+        steps = np.nan_to_num(np.ceil(self.simulation.steps_taken(swarm) - 1e-9))
+        steps_on, effort, actuations, _ = swarm.tally if swarm.tally.size else np.zeros((4, 1))
+        totals = steps, steps_on, effort, actuations, actuations**2, actuations * steps, steps**2
         return {
+            **(self._recorder.harvest(swarm) if self._recorder else {}),
             "times": np.where(stopped, elapsed, np.nan),
             "exit_points": np.where(stopped[:, None], self._exit_points(swarm), np.nan),
             "outcome": swarm.outcome,
-            "control": np.array([[steps, steps_on, effort, actuations]]),
+            "control": np.array([list(map(np.sum, totals))]),
             "corners": np.array([[x.min(), y.min()], [x.max(), y.max()]]),
         }
 
@@ -72,6 +89,11 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
             "exit_points": Output(exits, (*dims, "xy"), self.position_unit),
             "outcome": outcome_output(outcome, dims),
         }
+        if self.facts.period:
+            escaped = self.timing.start + times[outcome == Outcome.ESCAPED]
+            outputs |= escape_phase_outputs(escaped, self.facts.period)
+        if self._recorder:
+            outputs |= self._recorder.outputs(parts, report)
         if grid:
             outputs = self._maps(times, outcome) | outputs | self.axes(*node_axes(grid))
             view = grid_view(grid)
@@ -109,8 +131,10 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
         mean = mean_lifetime(lives, self.timing.duration, self._tail_window())
         if self.facts.gridded and tally[Outcome.LEFT_DATA]:
             mean = mean_lifetime(lives, self.timing.duration, None)._replace(kind="lower_bound")
-        steps, steps_on, effort, actuations = control.sum(axis=0)
+        steps, steps_on, effort, actuations, *squares = control.sum(axis=0)
         steps, share = max(steps, 1), tally / lives.size
+        # The variance of a ratio of sums, from each particle's residual.
+        scatter = np.dot(squares, (1, -2 * actuations / steps, (actuations / steps) ** 2))
         checked_every = self.simulation.clock.steps_per_check * self.timing.dt
         return EscapeTimeSummary(
             mean_time=mean.value,
@@ -126,6 +150,7 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
             duty=steps_on / steps,
             effort=effort / steps * (self.frame.metres / self.frame.seconds) ** 2,
             actuation_rate=actuations / (steps * self.timing.dt),
+            actuation_rate_error=np.sqrt(max(scatter, 0)) / (steps * self.timing.dt),
             check_interval=checked_every if self.spec.control else None,
             warnings=self._cautions(mean, tally, share[Outcome.INSIDE], checked_every),
         )
@@ -161,3 +186,7 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
                     "the nearest whole number of steps to check_interval."
                 )
         return cautions
+
+
+def escape_study(spec: EscapeTimeSpec, flow: Flow) -> Study[EscapeTimeSpec]:
+    return (OperatorEscapeStudy if spec.method == "operator" else EscapeTimeStudy)(spec, flow)

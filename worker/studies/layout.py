@@ -1,13 +1,16 @@
 """Where things lie: the nodes of a grid, and the extent that a map should show."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from api_schemas.facts import FlowFacts
+from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from api_schemas.regions import AnyRegion, Bounds
+from worker.jobs.results import Output, Result
 from worker.kernels.compiler import Floats
 
 _MARGIN = 0.08
@@ -29,6 +32,28 @@ def nodes_at(grid: Grid, indices: range | np.ndarray) -> tuple[Floats, Floats]:
 
 def grid_view(grid: Grid) -> Bounds:
     return (*grid.x, *grid.y)
+
+
+def square_grid(bounds: Bounds, frame: Frame, nodes: int) -> Grid:
+    """About so many nodes, equally far apart in both directions."""
+    west, east, south, north = bounds
+    per_x, per_y = frame.unit_lengths((south + north) / 2)
+    aspect = min(max((east - west) * per_x / ((north - south) * per_y), 0.01), 100)
+    nx, ny = (round(math.sqrt(nodes * ratio)) + 1 for ratio in (aspect, 1 / aspect))
+    return Grid(x=(west, east), y=(south, north), nx=nx, ny=ny)
+
+
+def stack_lines(results: Sequence[Result], group: str) -> dict[str, Output]:
+    """The ridges of several results as one set, and in `group` the result that each is from."""
+    offsets = np.cumsum([0, *(result.summary["ridge_count"] for result in results)], dtype=np.int32)
+    indices = [result["ridge_index"] + n for result, n in zip(results, offsets, strict=False)]
+    origins = np.repeat(np.arange(len(results), dtype=np.int32), list(map(len, indices)))
+    first = results[0].outputs
+    return {
+        "ridges": replace(first["ridges"], values=np.vstack([r["ridges"] for r in results])),
+        "ridge_index": replace(first["ridge_index"], values=np.concatenate(indices)),
+        group: Output(origins, ("vertex",), title="The frame or phase of each vertex, from 0"),
+    }
 
 
 def view_around(facts: FlowFacts, points: Floats, regions: Iterable[AnyRegion]) -> Bounds:

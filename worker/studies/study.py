@@ -61,6 +61,15 @@ class Study(ABC, Generic[Spec]):
     @abstractmethod
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result: ...
 
+    def run(self, report: Report) -> Result:
+        """Every chunk, then the combining, in this process."""
+        chunks, parts = self.chunks(), list[Arrays]()
+        for chunk in chunks:
+            parts.append(
+                self.run_chunk(chunk, lambda share: report((len(parts) + share) / len(chunks)))
+            )
+        return self.combine(parts, lambda _: report(1))
+
     def split(self, items: int, fewest_particles: int = BLOCK_SIZE) -> list[range]:
         """Chunks of about half a second, and several even for a small job."""
         particles = self.spec.particle_count()
@@ -72,8 +81,7 @@ class Study(ABC, Generic[Spec]):
         )
         count = math.ceil(count)
         # An even number, because cores come in pairs.
-        count = min(items, count + count % 2 if count > 1 else 1)
-        return [range(a, b) for a, b in pairwise(items * n // count for n in range(count + 1))]
+        return even_ranges(items, min(items, count + count % 2 if count > 1 else 1))
 
     def random(self, items: range) -> np.random.Generator:
         """For a chunk's starting positions."""
@@ -93,9 +101,15 @@ class Study(ABC, Generic[Spec]):
     def position_unit(self) -> str:
         return "degree" if self.frame.geographic else self.frame.length_unit
 
-    def result(self, summary: Summary, outputs: dict[str, Output], view: Bounds) -> Result:
-        """Add what every result states."""
-        dataset = self.flow.dataset
+    def result(
+        self,
+        summary: Summary,
+        outputs: dict[str, Output],
+        view: Bounds,
+        of: StudySpec | None = None,
+    ) -> Result:
+        """Add what every result states. `of` is the job's spec, if that is not the study's own."""
+        spec, dataset = of or self.spec, self.flow.dataset
         if dataset:
             x, y, ground = dataset.ground_in(view, self.timing.start)
             flags = ("water", "unused", "land", "no_data")
@@ -113,11 +127,11 @@ class Study(ABC, Generic[Spec]):
             "coast_rule": COAST_RULE if dataset else None,
         }
         titled = {
-            name: replace(output, title=output.title or self.spec.outputs[name])
+            name: replace(output, title=output.title or spec.outputs[name])
             for name, output in outputs.items()
         }
         document = summary.model_copy(update=shared).model_dump(mode="json")
-        return Result(self.spec, self.frame, document, titled, view)
+        return Result(spec, self.frame, document, titled, view)
 
     def _warnings(self) -> list[str]:
         sound = self.spec.sound_step(self.facts)
@@ -128,6 +142,10 @@ class Study(ABC, Generic[Spec]):
             "and control, so results may be inaccurate and particles may hop over land or edges. "
             "Leave `step` out to have it chosen."
         ]
+
+
+def even_ranges(items: int, count: int) -> list[range]:
+    return [range(a, b) for a, b in pairwise(items * n // count for n in range(count + 1))]
 
 
 def joined(parts: Sequence[Arrays], name: str) -> NDArray[Any]:

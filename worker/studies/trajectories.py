@@ -44,10 +44,9 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
         paths, outcome = joined(parts, "paths"), joined(parts, "outcome")
         paths[np.isinf(paths)] = np.nan
         times = self.timing.start + self.timing.dt * np.array(self._saved_steps())
-        time_unit = "days since 1970-01-01 00:00:00" if self.frame.dated else self.frame.time_unit
         outputs = {
             "paths": Output(paths, ("particle", "time", "xy"), self.position_unit),
-            "time": Output(times, ("time",), time_unit),
+            "time": Output(times, ("time",), self.frame.date_unit),
             "final": Output(joined(parts, "final"), ("particle", "xy"), self.position_unit),
             "outcome": outcome_output(outcome, ("particle",)),
             "elapsed": Output(joined(parts, "elapsed"), ("particle",), self.frame.time_unit),

@@ -47,17 +47,20 @@ class _Axis:
     def blur(self, lattice: Floats, sigma: float) -> Any:
         """[node, box]: the Gaussian about each node, integrated over each box."""
         sigma = math.sqrt(max(sigma**2 - (lattice[1] - lattice[0]) ** 2 / 6, 1e-6 * sigma**2))
+        matrix = self.masses(lattice, sigma)
+        return matrix.toarray() if matrix.nnz > 0.1 * math.prod(matrix.shape) else matrix
+
+    def masses(self, centers: Floats, sigma: float) -> Any:
         period = 2 * (self.walls[1] - self.walls[0]) if self.reflects else self.period
-        images = [lattice]
+        images = [centers]
         if period:
             sigma = min(sigma, 2 * period)  # by then the kick is uniform to rounding error
-            images += [2 * self.walls[0] - lattice] if self.reflects else []
+            images += [2 * self.walls[0] - centers] if self.reflects else []
             turns = 1 + math.ceil(REACH_SIGMAS * sigma / period)
             images = [
                 image + turn * period for image in images for turn in range(-turns, turns + 1)
             ]
-        matrix: Any = sum(self._integrate(image, sigma) for image in images)
-        return matrix.toarray() if matrix.nnz > 0.1 * math.prod(matrix.shape) else matrix
+        return sum(self._integrate(image, sigma) for image in images)
 
     def _integrate(self, centers: Floats, sigma: float) -> Any:
         count, box = len(self.edges) - 1, self.edges[1] - self.edges[0]
@@ -129,6 +132,11 @@ class KickTransfer:
                 front = unseen & (joined > _NEGLIGIBLE_EXCHANGE)
             count += 1
         return count
+
+
+def reflected_gaussians(centers: Floats, sigma: float, edges: Floats) -> Floats:
+    """[centre, interval]: each Gaussian's mass in intervals whose two ends reflect."""
+    return _Axis(edges, (edges[0], edges[-1]), reflects=True).masses(centers, sigma).toarray()
 
 
 def _bands(widths: Floats) -> list[slice]:

@@ -19,7 +19,7 @@ from worker.studies.ais.cautions import cautions
 from worker.studies.ais.kick import KickTransfer
 from worker.studies.ais.partition import assign, contested, memberships
 from worker.studies.ais.spectrum import Spectrum, closed_spectrum, coherent_spectrum, open_spectrum
-from worker.studies.ais.transfer import SampledTransfer, Transfer, WatchedTransfer
+from worker.studies.ais.transfer import Transfer, WatchedTransfer, sampled_transfer
 from worker.studies.study import Study, StudyError, joined, name_outcomes, tally_outcomes
 
 _SPARE_EIGENVALUES = 2
@@ -137,7 +137,7 @@ class AisStudy(Study[AisSpec]):
         if self.spec.kick is None:
             ends = np.concatenate([targets.index_of(part["x"], part["y"]) for part in parts])
             ends[~open_to[ends]] = -1
-            return SampledTransfer(ends, released, targets.count)
+            return sampled_transfer(ends, released, targets.count)
         walls = (-math.inf, math.inf) * 2
         if self.spec.boundary != "open":
             box, middle = domain_shape(self.facts), targets.x_edges.mean()
@@ -203,7 +203,6 @@ class AisStudy(Study[AisSpec]):
         density, density_dims = spectrum.mass / targets.areas(), _FINAL_DIMS
         if self.spec.method != "coherent":
             density, density_dims = np.where(water, density, np.nan), dims
-        per_area = f"{self.frame.length_unit}-2" if self.frame.physical else "1"
 
         def on_water(layers: Floats, name: str) -> Output:
             return Output(np.where(water, layers, np.nan).reshape(-1, *shape), (name, *dims))
@@ -214,6 +213,6 @@ class AisStudy(Study[AisSpec]):
             "transition": Output(transition.reshape(shape).astype(np.int8), dims),
             "eigenvalues": Output(spectrum.values, ("mode",)),
             "eigenvectors": on_water(vectors, "mode"),
-            "density": Output(density.reshape(targets.shape), density_dims, per_area),
+            "density": Output(density.reshape(targets.shape), density_dims, self.frame.per_area),
             **self.axes(*self.boxes.centers()),
         }

@@ -1,7 +1,7 @@
 """The transfer operator P, whose entry (i, j) is the chance of going from box i to box j."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -21,16 +21,19 @@ class Transfer(Protocol):
         """How many groups that exchange nothing hold one of these boxes."""
 
 
-class SampledTransfer:
-    """Ulam's method: a sparse count of where each box's particles end."""
+def sampled_transfer(ends: np.ndarray, released: np.ndarray, targets: int) -> "MatrixTransfer":
+    """Ulam's method. `ends` is [box, sample]: a target box, or -1 for a particle that is lost."""
+    arrived = ends >= 0
+    starts = np.concatenate([[0], np.cumsum(arrived.sum(axis=1))]).astype(np.int32)
+    weights = np.repeat(1 / np.maximum(released, 1), np.diff(starts))
+    matrix = sparse.csr_array((weights, ends[arrived], starts), (len(ends), targets))
+    matrix.sum_duplicates()
+    return MatrixTransfer(matrix)
 
-    def __init__(self, ends: np.ndarray, released: np.ndarray, targets: int) -> None:
-        """`ends` is [box, sample]: a target box, or -1 for a particle that is lost."""
-        arrived = ends >= 0
-        starts = np.concatenate([[0], np.cumsum(arrived.sum(axis=1))]).astype(np.int32)
-        weights = np.repeat(1 / np.maximum(released, 1), np.diff(starts))
-        self._matrix = sparse.csr_array((weights, ends[arrived], starts), (len(ends), targets))
-        self._matrix.sum_duplicates()
+
+class MatrixTransfer:
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
 
     def expect(self, values: Floats) -> Floats:
         return np.asarray(self._matrix @ values)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from api_schemas.studies.escape_time import EscapeTimeSpec
+from api_schemas.studies.escape_time import EscapeTimeSpec, ExitProblem
 from api_schemas.studies.policy import PolicySpec, PolicySummary
 from worker.flows.controls import policy_field
 from worker.flows.flow import Flow
@@ -27,7 +27,7 @@ _MOST_STARTS = 4096
 class PolicyStudy(Study[PolicySpec]):
     def __init__(self, spec: PolicySpec, flow: Flow) -> None:
         super().__init__(spec, flow)
-        shared = {name: getattr(spec, name) for name in EscapeTimeSpec.model_fields}
+        shared = {name: getattr(spec, name) for name in ExitProblem.model_fields}
         self._free = EscapeTimeStudy(EscapeTimeSpec(**shared), flow)
 
     def chunks(self) -> list[range]:

@@ -1,0 +1,70 @@
+"""The `basins` process."""
+
+from typing import Any, ClassVar
+
+from api_schemas.base import Point, Quantity, SpecError, required
+from api_schemas.facts import FlowFacts
+from api_schemas.grid import Grid
+from api_schemas.limits import JobLimits
+from api_schemas.studies.common import StudySpec, Summary
+
+# The two multipliers of an orbit, larger first, each as [real part, imaginary part].
+Multipliers = tuple[tuple[float, float], tuple[float, float]]
+
+_DEFAULT_RETURNS, _DEFAULT_STEADY_RETURNS = 100, 2000
+_STEPS_IN_A_STEADY_RETURN = 10
+
+
+def return_time(facts: FlowFacts) -> float:
+    """The period. For a steady flow, a time too short for any closed orbit to return in."""
+    return facts.period or _STEPS_IN_A_STEADY_RETURN * min(facts.longest_step, 1e6)
+
+
+class BasinsSummary(Summary):
+    period: float
+    """The time over which the map and the multipliers are taken."""
+    attractors: list[Point]
+    attractor_multipliers: list[Multipliers]
+    saddles: list[Point]
+    saddle_multipliers: list[Multipliers]
+    other_orbits: list[Point]
+    """Repellers, and neutral centres."""
+    basin_fractions: list[float]
+    unresolved_fraction: float
+    """The share of nodes that reached no attractor."""
+
+
+class BasinsSpec(StudySpec):
+    """The attractors and saddles of the map over one period, found by search, and the basin of
+    each attractor. `start` sets the phase."""
+
+    process = "basins"
+    title = "Basins of attraction"
+    summary_model = BasinsSummary
+    example: ClassVar[dict[str, Any]] = {"grid": {"x": [0, 2], "y": [0, 1], "nx": 201, "ny": 101}}
+    duration_field = "max_duration"
+    outputs: ClassVar[dict[str, str]] = {
+        "basins": "The attractor that each node reaches, numbered by x; -1 for none",
+        "convergence_time": "Time to come close to it",
+        "convergence_rate": "One over that time",
+    }
+
+    grid: Grid | None = None
+    """Orbits are sought over it too."""
+    max_duration: Quantity | None = None
+    """How long to wait for a node to converge. 100 periods by default."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        if not facts.repeats:
+            raise SpecError("flow", "must be steady or periodic to have basins: try `ais`")
+        returns = _DEFAULT_RETURNS if facts.period else _DEFAULT_STEADY_RETURNS
+        longest = facts.frame.write_duration(returns * return_time(facts))
+        return {"max_duration": longest, "grid": facts.defaults["ftle"]["grid"]}
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        required(self.grid, "grid").check(facts, limits.max_grid_nodes)
+        if facts.frame.duration(self.max_duration, "max_duration") < return_time(facts):
+            raise SpecError("max_duration", f"must be at least {return_time(facts):g}, one period")
+
+    def particle_count(self) -> int:
+        return required(self.grid, "grid").size

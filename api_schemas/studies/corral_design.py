@@ -1,0 +1,169 @@
+"""The `corral-design` process."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Point, Quantity, Share, SpecError, required
+from api_schemas.controls import Corral
+from api_schemas.facts import FlowFacts
+from api_schemas.grid import Grid
+from api_schemas.limits import JobLimits
+from api_schemas.regions import Region
+from api_schemas.studies.ais import AisSpec
+from api_schemas.studies.common import UNLIMITED, NoisySpec, Summary
+from api_schemas.studies.ftle import FtleSpec
+from api_schemas.studies.series import Frames
+from api_schemas.studies.uncertainty import UncertaintySpec
+
+_PHASES, _FRAMES_OF_A_FORECAST = 20, 5
+_UNCERTAINTY_NODES, _SET_BOXES = 7200, 7200
+# The paper's ball, threshold and kick, as shares of the width of its domain.
+_BALL, _THRESHOLD, _KICK = 0.01, 0.4, 0.025
+_UNCERTAINTY_PERIODS = 20
+
+
+class CorralDesignSummary(Summary):
+    center: Point
+    center_source: Literal["given", "attractor", "set"]
+    radius_at_start: float
+    """Of the largest circle clear of the ridges, and of land, at the start."""
+    radius: float
+    """The least of those over all the frames, in `length_unit`."""
+    gain: float | None
+    """The least that reaches `min_mean_time` with that radius, per `time_unit`."""
+    mean_time: float | None
+    """At that gain. On a forecast, counted only until its end."""
+    mean_time_error: float | None
+    control: Corral | None
+    """The design, ready to give to another job."""
+
+
+class CorralDesignSpec(NoisySpec):
+    """The paper's rule as a tool: the largest corral that is clear of the FTLE ridges, and the
+    least gain with which it holds a vehicle for a wanted time."""
+
+    process = "corral-design"
+    title = "Corral design"
+    summary_model = CorralDesignSummary
+    example: ClassVar[dict[str, Any]] = {"center": [0.48759, 0.534696], "min_mean_time": 1000}
+    outputs: ClassVar[dict[str, str]] = {
+        "design": "Distance from each node to the nearest ridge in any frame",
+        "clear_radius": "The largest clear circle about the centre, in each frame",
+    }
+
+    control: None = None
+    """Not used: the control is what this process finds."""
+    center: Point | None = None
+    """By default the most westerly attractor, or else the calmest, roomiest point of a set."""
+    grid: Grid | None = None
+    duration: Quantity | None = None
+    """Of the FTLE. One period by default."""
+    frames: Frames | None = None
+    """20 phases of a period. On a forecast, 5 starts across `min_mean_time` or `duration`."""
+    ridge_threshold: Share = 0.5
+    sets: Annotated[int, Field(ge=2, le=32), IS_NUMBER] = 2
+    min_mean_time: Quantity | None = None
+    """The wanted mean time to leave `stay_in`, under `noise`. Without it no gain is sought."""
+    stay_in: Region | None = None
+    """By default a circle of twice the corral's radius."""
+    max_speed: Quantity | None = None
+    """A cap on the control's speed, such as "0.25m/s"."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        defaults = {**super().own_defaults(facts), "grid": facts.defaults["ftle"]["grid"]}
+        escape = facts.defaults.get("escape-time", {})
+        if facts.period:
+            defaults["duration"] = facts.frame.write_duration(facts.period)
+        if "noise" in escape:
+            defaults |= {"noise": escape["noise"], "min_mean_time": 1000}
+            # The paper's edge is for its left-hand gyre.
+            if not self.center or self.center[0] < 1:
+                defaults["stay_in"] = escape["stay_in"]
+        return defaults
+
+    def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
+        spec = super().resolve(facts, limits)
+        spec = spec.model_copy(update={"frames": self.frames or spec._default_frames(facts)})
+        return spec.model_copy(update={"frames": spec.surveys(facts, limits)[0].frames})
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        frame, grid = facts.frame, required(self.grid, "grid")
+        grid.check(facts, limits.max_grid_nodes)
+        frame.duration(self.duration, "duration")
+        self.check_releases(facts)
+        if self.max_speed is not None:
+            frame.speed(self.max_speed, "max_speed")
+        if self.center:
+            x, y = frame.unwrap(self.center[0], sum(grid.x) / 2), self.center[1]
+            if not (grid.x[0] < x < grid.x[1] and grid.y[0] < y < grid.y[1]):
+                raise SpecError("center", "must lie inside `grid`, where the ridges are sought")
+            if self.stay_in and not self.stay_in.contains(self.center, frame):
+                raise SpecError("center", "must lie inside `stay_in`")
+        if self.min_mean_time is not None:
+            end = frame.time(self.start, "start") + frame.duration(
+                self.min_mean_time, "min_mean_time"
+            )
+            facts.check_time(end, "min_mean_time", "would end")
+            if not self.sigma(frame) > 0:
+                raise SpecError("noise", "must be above zero to find a gain for `min_mean_time`")
+
+    def surveys(
+        self, facts: FlowFacts, limits: JobLimits | None = UNLIMITED
+    ) -> tuple[FtleSpec, UncertaintySpec, AisSpec]:
+        """The three studies that the design rests on, resolved."""
+        frame, grid = facts.frame, required(self.grid, "grid")
+        width = (grid.x[1] - grid.x[0]) * frame.unit_lengths(sum(grid.y) / 2)[0]
+
+        def length(share: float) -> float | str:
+            return frame.write_length(
+                min(share * width, 2000) if frame.geographic else share * width
+            )
+
+        def coarser(nodes: int) -> Grid:
+            scale = min(1, (nodes / grid.size) ** 0.5)
+            counts = {"nx": max(12, round(scale * grid.nx)), "ny": max(12, round(scale * grid.ny))}
+            return grid.model_copy(update=counts)
+
+        shared: dict[str, Any] = {"flow": self.flow, "start": self.start, "duration": self.duration}
+        ftle = FtleSpec(
+            grid=grid, frames=self.frames, ridge_threshold=self.ridge_threshold, **shared
+        )
+        ais = AisSpec(
+            grid=coarser(_SET_BOXES), kick=length(_KICK), sets=self.sets, seed=self.seed, **shared
+        )
+        if facts.period:
+            shared["duration"] = frame.write_duration(_UNCERTAINTY_PERIODS * facts.period)
+        uncertainty = UncertaintySpec(
+            grid=coarser(_UNCERTAINTY_NODES),
+            ball_radius=length(_BALL),
+            threshold=length(_THRESHOLD if facts.period else 10 * _BALL),
+            seed=self.seed,
+            **shared,
+        )
+        return (
+            ftle.resolve(facts, limits),
+            uncertainty.resolve(facts, limits),
+            ais.resolve(facts, limits),
+        )
+
+    def particle_count(self) -> int:
+        return required(self.grid, "grid").size
+
+    def release_points(self) -> Iterator[tuple[str, Point]]:
+        return iter([("center", self.center)] if self.center else [])
+
+    def _default_frames(self, facts: FlowFacts) -> Frames | None:
+        if facts.repeats:
+            return None if facts.steady else Frames(count=_PHASES)
+        frame, duration = facts.frame, self.duration_in(facts.frame)
+        span = frame.duration(self.min_mean_time or self.duration, "min_mean_time")
+        if facts.last_time is not None:
+            span = min(span, facts.last_time - duration - frame.time(self.start, "start"))
+        interval = frame.write_duration(span / (_FRAMES_OF_A_FORECAST - 1))
+        return (
+            Frames(count=_FRAMES_OF_A_FORECAST, interval=interval)
+            if span > 1e-3 * duration
+            else None
+        )

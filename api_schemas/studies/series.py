@@ -1,0 +1,69 @@
+"""One study repeated over a series of start times."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Model, Quantity, SpecError, required
+from api_schemas.facts import FlowFacts
+from api_schemas.frame import Frame
+from api_schemas.grid import Grid
+from api_schemas.limits import JobLimits
+from api_schemas.studies.common import StudySpec, Summary
+
+
+class Frames(Model):
+    count: Annotated[int, Field(ge=2, le=1000), IS_NUMBER] = 20
+    interval: Quantity | None = None
+    """Between starts. On a periodic flow, by default, the frames share one period evenly."""
+
+
+class SeriesSummary(Summary):
+    frames: list[dict[str, Any]] | None = None
+    """With `frames`, each one's summary. The fields beside this one are then the first's."""
+
+
+class FieldSpec(StudySpec):
+    """A study that gives a field on a grid, for one start time or a series of them."""
+
+    grid: Grid | None = None
+    frames: Frames | None = None
+    """Repeat at later starts. Fields gain a first axis, `time`, and can be had as a GIF."""
+
+    def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
+        if not self.frames:
+            return super().resolve(facts, limits)
+        limits, frames = limits or JobLimits(), self.frames
+        if frames.interval is None and facts.period:
+            interval = facts.frame.write_duration(facts.period / frames.count)
+            frames = frames.model_copy(update={"interval": interval})
+        share = {"max_particle_steps": limits.max_particle_steps / frames.count}
+        first = self.model_copy(update={"frames": None}).resolve(
+            facts, limits.model_copy(update=share)
+        )
+        spec = first.model_copy(update={"frames": frames})
+        last = spec.starts(facts.frame)[-1]
+        for time in (last, last + spec.duration_in(facts.frame)):
+            facts.check_time(time, "frames", "the last one would lie")
+        needed = frames.count * required(spec.grid, "grid").size * spec.bytes_per_node()
+        if needed > limits.max_memory_bytes:
+            raise SpecError(
+                "frames",
+                f"need about {needed / 2**30:.3g} GiB of memory, and the limit is "
+                f"{limits.max_memory_bytes / 2**30:.3g} GiB: use fewer, or a coarser grid",
+            )
+        return spec
+
+    def bytes_per_node(self) -> int:
+        """Of one frame's outputs, while the frames are being joined."""
+        return 30
+
+    def starts(self, frame: Frame) -> list[float]:
+        first = frame.time(self.start, "start")
+        if not self.frames:
+            return [first]
+        interval = frame.duration(self.frames.interval, "frames.interval")
+        return [first + index * interval for index in range(self.frames.count)]
+
+    def single(self, start: float, frame: Frame) -> Self:
+        return self.model_copy(update={"frames": None, "start": frame.write_time(start)})

@@ -1,0 +1,91 @@
+"""Pictures of a sweep: each statistic with its error bars and fitted line."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from service.render.canvas import category_colours, new_figure, time_label
+from worker.jobs.results import Result
+
+_AXES = ("diffusivity", "gain", "radius")
+
+
+def draw_mean_time(result: Result) -> Figure:
+    """Against 1 / D, or against whichever else was swept."""
+    along = next((name for name in _AXES if len(result[name]) > 1), "diffusivity")
+    label = f"ln of {time_label(result.frame, 'mean time')}"
+    axes = _plot(
+        result, "mean_time", along, label, "noise_fits" if along == "diffusivity" else None
+    )
+    table = dict(zip(result.outputs["column"].flags, result["table"].T, strict=True))
+    if (bounded := table["is_lower_bound"] == 1).any():
+        x, y = _abscissa(along, table[along])[bounded], np.log(table["mean_time"][bounded])
+        axes.plot(x, y, "^", color="black", label="Lower bound")
+    return _finished(axes, "Mean time to escape")
+
+
+def draw_slopes(result: Result) -> Figure:
+    axes = _plot(result, "slopes", "gain", "Slope of ln(mean time) against 1 / D", "gain_fits")
+    return _finished(axes, "Height of the barrier to escape")
+
+
+def draw_actuations(result: Result) -> Figure:
+    label = f"ln of actuations per {'day' if result.frame.dated else 'unit time'}"
+    return _finished(_plot(result, "actuation_rate", "radius", label, "radius_fits"), "Actuations")
+
+
+def _plot(result: Result, name: str, along: str, label: str, fits: str | None) -> Axes:
+    dims = result.outputs[name].dims
+    unit = result.outputs[along].units
+    x_label = "1 / D" if along == "diffusivity" else along.capitalize()
+    x_label += "" if unit == "1" else f" (D in {unit})" if along == "diffusivity" else f" ({unit})"
+    axes = new_figure(8.4, 4.8).add_subplot(xlabel=x_label, ylabel=label)
+    values, errors = (
+        np.moveaxis(result[n], dims.index(along), -1) for n in (name, f"{name}_error")
+    )
+    if name != "slopes":
+        values = np.where(values > 0, values, np.nan)
+        values, errors = np.log(values), errors / values
+    x, others = _abscissa(along, result[along]), [dim for dim in dims if dim != along]
+    curves = [index for index in np.ndindex(values.shape[:-1]) if np.isfinite(values[index]).any()]
+    for index, colour in zip(curves, category_colours(len(curves)), strict=True):
+        held = {dim: result[dim][at] for dim, at in zip(others, index, strict=True)}
+        words = [f"{dim} {value:.3g}" for dim, value in held.items()]
+        for fit in result.summary[fits] if fits else ():
+            if all(fit[dim] == value for dim, value in held.items()):
+                axes.plot(x, fit["intercept"] + fit["slope"] * x, color=colour, linewidth=1)
+                words.append(_slope(fit))
+        style: dict[str, Any] = {"fmt": "o", "capsize": 3, "markersize": 4, "color": colour}
+        axes.errorbar(x, values[index], yerr=errors[index], label=", ".join(words), **style)
+    if not curves:
+        axes.text(
+            0.5, 0.5, "This sweep gives no such values", ha="center", transform=axes.transAxes
+        )
+    return axes
+
+
+def _abscissa(along: str, values: Any) -> Any:
+    return 1 / np.where(values > 0, values, np.nan) if along == "diffusivity" else values
+
+
+def _slope(fit: dict[str, Any]) -> str:
+    error = f" ± {fit['slope_error']:.1g}" if fit["slope_error"] else ""
+    return f"slope {fit['slope']:.3g}{error}"
+
+
+def _finished(axes: Any, title: str) -> Figure:
+    axes.set_title(title, fontsize=11)
+    axes.grid(alpha=0.3)
+    if 0 < len(axes.get_legend_handles_labels()[0]) <= 16:
+        axes.legend(fontsize=8)
+    return axes.figure
+
+
+PICTURES = {
+    "table": draw_mean_time,
+    "mean_time": draw_mean_time,
+    "slopes": draw_slopes,
+    "actuation_rate": draw_actuations,
+}

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from tests.support import seas
+from worker.studies.least_gain import Trial, least_gain
+
+
+def test_the_least_gain_is_found_in_few_trials():
+    tried = []
+
+    def measure(gain):
+        tried.append(gain)
+        return Trial(gain, 80 * np.exp(20 * gain + 15 * gain**2), None)
+
+    exact = max(np.roots([15, 20, -np.log(1e4 / 80)]))
+    assert exact <= least_gain(measure, 1e4, flow_rate=1.7).gain <= 1.02 * exact
+    assert len(tried) <= 8
+    assert least_gain(measure, 10, flow_rate=1.7).gain == 0
+
+
+def test_on_the_limit_cycle_the_centre_is_found_and_the_gain_gives_the_time(study):
+    grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 21, "ny": 21}
+    inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.15}}
+    summary = study("corral-design", grid=grid, duration=1, min_mean_time=300, **inputs).summary
+    assert (summary["center_source"], summary["center"]) == (
+        "attractor",
+        pytest.approx([0, 0], abs=1e-7),
+    )
+    design = {"radius": summary["radius"], "gains": [summary["gain"]], "escape_radius": 1.2}
+    (exact,) = study("radial", intervals=50, **design, **inputs).summary["gains"]
+    assert exact["exact_planar_time"] == pytest.approx(300, rel=0.06)
+
+
+def test_on_a_forecast_the_corral_sits_in_an_eddy_and_holds(study):
+    def in_a_stream(x, y, t):
+        u, v = seas.eddies((3, 40), (5.2, 40), speed=0.5)(x, y, t)
+        return u + 0.1, v
+
+    currents = seas.sea(in_a_stream, lon=(0, 10, 81), land=seas.island)
+    grid = {"x": [1, 7], "y": [38, 42], "nx": 61, "ny": 41}
+    inputs = {"noise": {"diffusivity": 3000}, "seed": 1}
+    result = study(
+        "corral-design", currents, grid=grid, duration="12d", min_mean_time="12d", **inputs
+    )
+    summary = result.summary
+    assert (
+        min(np.hypot(summary["center"][0] - x, summary["center"][1] - 40) for x in (3, 5.2)) < 0.5
+    )
+    gaps = (result["ridges"] - summary["center"]) * [np.cos(np.radians(40)), 1] * 111.19
+    assert summary["radius"] == pytest.approx(np.hypot(*gaps.T).min(), rel=0.03)
+    area = {"kind": "circle", "center": summary["center"], "radius": f"{2 * summary['radius']}km"}
+    inputs |= {"release": summary["center"], "stay_in": area, "max_duration": "30d", "seed": 2}
+    check = study("escape-time", currents, control=summary["control"], particles=4000, **inputs)
+    assert summary["gain"] > 0
+    assert check.summary["mean_time"] == pytest.approx(12, rel=0.06)

@@ -1,0 +1,37 @@
+"""The least gain with which a corral holds particles for a wanted mean time."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+# Gains are tried from this share of the flow's fastest rate, doubling up to the most.
+_FIRST_GAIN, _MOST_GAIN = 0.04, 6.0
+_TOLERANCE = 0.02
+_MOST_REFINEMENTS = 8
+
+
+class Trial(NamedTuple):
+    gain: float
+    mean_time: float
+    error: float | None
+
+
+def least_gain(measure: Callable[[float], Trial], wanted: float, flow_rate: float) -> Trial:
+    """The trial that just reaches `wanted`, or the best one if none does."""
+    low = high = measure(0.0)
+    while high.mean_time < wanted:
+        gain = 2 * high.gain or _FIRST_GAIN * flow_rate
+        if gain > _MOST_GAIN * flow_rate:
+            return high
+        low, high = high, measure(gain)
+    for _ in range(_MOST_REFINEMENTS):
+        gap = high.gain - low.gain
+        if gap <= _TOLERANCE * high.gain:
+            break
+        # The logarithm of the time is nearly linear in the gain. Aim a little to the side of
+        # the farther end, so that both ends close in.
+        share = math.log(wanted / low.mean_time) / math.log(high.mean_time / low.mean_time)
+        aside = math.copysign(0.45 * _TOLERANCE * high.gain, 0.5 - share)
+        trial = measure(low.gain + min(max(share, 0.05), 0.95) * gap + aside)
+        low, high = (low, trial) if trial.mean_time >= wanted else (trial, high)
+    return high

@@ -1,0 +1,122 @@
+"""Fixed points of the map over one period, by Newton's method with multiple shooting.
+
+The gyre's saddles stretch by 3e8 in a period, far too much for Newton on the whole map. Each
+orbit is therefore cut into short segments, which are solved for together.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas.regions import Bounds
+from api_schemas.stepping import Timing
+from worker.flows.simulation import Report, Simulation
+from worker.kernels.compiler import Floats
+
+_SEEDS_A_SIDE = 16
+_STEPS_IN_A_SEGMENT, _MOST_SEGMENTS = 10, 64
+_SETTLING_PERIODS, _SETTLING_STEPS = 30, 6000
+_MOST_ITERATIONS = 25
+# Each of these is a share of the search area's smaller side.
+_NUDGE, _CONVERGED, _SAME_ORBIT, _LONGEST_MOVE, _MARGIN = 1e-6, 1e-9, 1e-5, 0.15, 0.05
+_NEUTRAL = 1e-4
+
+
+class Orbit(NamedTuple):
+    point: tuple[float, float]
+    multipliers: tuple[complex, complex]  # larger first
+
+    @property
+    def attracts(self) -> bool:
+        return abs(self.multipliers[0]) < 1 - _NEUTRAL
+
+    @property
+    def is_saddle(self) -> bool:
+        return abs(self.multipliers[0]) > 1 + _NEUTRAL and abs(self.multipliers[1]) < 1 - _NEUTRAL
+
+
+def find_orbits(one_period: Simulation, area: Bounds, report: Report) -> list[Orbit]:
+    """The isolated orbits in or just beside the area, in order of x."""
+    size, timing = min(area[1] - area[0], area[3] - area[2]), one_period.timing
+    count = min(math.ceil(timing.steps / _STEPS_IN_A_SEGMENT), _MOST_SEGMENTS)
+    cuts = np.linspace(0, timing.steps, count + 1).round().astype(int).tolist()
+    segments = [
+        one_period.drift(Timing(timing.start + first * timing.dt, timing.dt, last - first))
+        for first, last in pairwise(cuts)
+    ]
+    paths, orbits = _guesses(one_period, segments, area, report), list[Orbit]()
+    for _ in range(_MOST_ITERATIONS):
+        report(0)
+        ends, slopes = _linearise(segments, paths, _NUDGE * size)
+        gaps = ends - np.roll(paths, -1, axis=1)
+        sound = np.isfinite(gaps).all(axis=(1, 2)) & np.isfinite(slopes).all(axis=(1, 2, 3))
+        closed = sound & (abs(gaps).max(axis=(1, 2)) < _CONVERGED * size)
+        for path, chain in zip(paths[closed], slopes[closed], strict=True):
+            known = any(math.dist(path[0], orbit.point) < _SAME_ORBIT * size for orbit in orbits)
+            if not known and _is_near(path[0], area, _MARGIN * size):
+                orbits.append(Orbit((float(path[0, 0]), float(path[0, 1])), _multipliers(chain)))
+        if not (going := sound & ~closed).any():
+            break
+        moves = _newton_moves(slopes[going], gaps[going])
+        excess = abs(moves).max(axis=(1, 2), keepdims=True) / (_LONGEST_MOVE * size)
+        paths = paths[going] + moves / np.maximum(excess, 1)
+    # A multiplier of one means a whole curve of fixed points, such as still water or a wall.
+    isolated = [o for o in orbits if min(abs(m - 1) for m in o.multipliers) > _NEUTRAL]
+    return sorted(isolated, key=lambda orbit: (round(orbit.point[0] / size, 6), orbit.point[1]))
+
+
+def _guesses(
+    period: Simulation, segments: list[Simulation], area: Bounds, report: Report
+) -> Floats:
+    """[guess, segment, (x, y)]: points that stand still, which find saddles, and the paths of
+    particles left to settle, which find attractors."""
+    x, y = (np.linspace(*ends, _SEEDS_A_SIDE) for ends in (area[:2], area[2:]))
+    seeds = np.reshape(np.meshgrid(x, y), (2, -1))
+    returns = max(_SETTLING_PERIODS, _SETTLING_STEPS // period.timing.steps)
+    long_run = period.drift(period.timing._replace(steps=period.timing.steps * returns))
+    settled = long_run.flow_map(seeds[0], seeds[1], lambda _: report(0))
+    followed = [settled[:, np.isfinite(settled).all(axis=0)]]
+    for segment in segments[:-1]:
+        followed.append(segment.flow_map(*followed[-1]))
+    standing = np.repeat(seeds.T[:, None], len(segments), axis=1)
+    paths = np.concatenate([standing, np.transpose(followed, (2, 0, 1))])
+    return paths[np.isfinite(paths).all(axis=(1, 2))]
+
+
+def _linearise(segments: list[Simulation], paths: Floats, nudge: float) -> tuple[Floats, Floats]:
+    """Where each segment ends, and its Jacobian."""
+    stencil = nudge * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+    ends = np.empty((*paths.shape[:2], len(stencil), 2))
+    for index, segment in enumerate(segments):
+        x, y = (paths[:, index, None] + stencil).reshape(-1, 2).T
+        ends[:, index] = segment.flow_map(x, y).T.reshape(len(paths), -1, 2)
+    return ends[:, :, 0], (ends[:, :, 1:3] - ends[:, :, 3:]).swapaxes(2, 3) / (2 * nudge)
+
+
+def _newton_moves(slopes: Floats, gaps: Floats) -> Floats:
+    guesses, count = gaps.shape[:2]
+    system = np.zeros((guesses, count, 2, count, 2))
+    for index in range(count):
+        system[:, index, :, index] = slopes[:, index]
+        # A hair more than one, so that the system is regular even in still water.
+        system[:, index, :, (index + 1) % count] -= (1 + 1e-9) * np.eye(2)
+    moves = np.linalg.solve(system.reshape(guesses, 2 * count, -1), -gaps.reshape(guesses, -1, 1))
+    return np.asarray(moves, float).reshape(gaps.shape)
+
+
+def _multipliers(chain: Floats) -> tuple[complex, complex]:
+    """The small one comes from the determinant, since rounding hides it in the product."""
+    product = np.eye(2)
+    for slope in chain:
+        product = np.clip(slope @ product, -1e150, 1e150)
+    larger = complex(max(np.linalg.eigvals(product), key=lambda value: (abs(value), value.imag)))
+    determinant = float(np.prod(np.linalg.det(chain)))
+    return larger, determinant / larger if larger else 0j
+
+
+def _is_near(point: Floats, area: Bounds, margin: float) -> bool:
+    return bool(
+        np.all((np.add(area[::2], -margin) <= point) & (point <= np.add(area[1::2], margin)))
+    )

@@ -1,0 +1,127 @@
+"""The one-dimensional analysis of a corral in the limit-cycle flow, with dr = -U'(r) dt + noise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from api_schemas.base import required
+from api_schemas.controls import Corral
+from api_schemas.studies.radial import RadialGain, RadialSpec, RadialSummary
+from worker.flows.simulation import Report, Simulation
+from worker.jobs.results import Arrays, Output, Result
+from worker.kernels.compiler import Floats
+from worker.studies.ais.kick import reflected_gaussians
+from worker.studies.ais.spectrum import closed_spectrum
+from worker.studies.ais.transfer import MatrixTransfer, WatchedTransfer
+from worker.studies.study import Study, joined
+
+_SAMPLES_IN_AN_INTERVAL = 8
+_QUADRATURE_POINTS = 200_000
+
+
+class RadialStudy(Study[RadialSpec]):
+    def chunks(self) -> list[range]:
+        return [range(index, index + 1) for index in range(len(self.spec.gains))]
+
+    def run_chunk(self, items: range, report: Report) -> Arrays:
+        matrix, count = self._transport(self.spec.gains[items.start]), self.spec.intervals
+        transfer = WatchedTransfer(MatrixTransfer(matrix), lambda: report(0))
+        spectrum = closed_spectrum(transfer, np.full(count, 1 / count), 3)
+        # The second as a step from -1 at the centre to 1; the third with its peak at 1.
+        step, bump = spectrum.vectors[1:]
+        step = (step - (step.max() + step.min()) / 2) / (np.ptp(step) / 2)
+        vectors = np.array([-np.sign(step[0]) * step, bump / bump[abs(bump).argmax()]])
+        return {"matrix": matrix[None], "values": spectrum.values[None], "vectors": vectors[None]}
+
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        spec, vectors, r = self.spec, joined(parts, "vectors"), _centers(self._edges())
+        potential = np.array([self._potential(r, gain) for gain in spec.gains])
+        summary = RadialSummary(
+            gains=[
+                self._describe(gain, values, r[np.argmax(step > 0)], r[bump.argmax()])
+                for gain, values, (step, bump) in zip(
+                    spec.gains, joined(parts, "values"), vectors, strict=True
+                )
+            ]
+        )
+        if max(gain.barrier_radius for gain in summary.gains) >= required(spec.escape_radius, ""):
+            summary.warnings.append(
+                "At some gains the barrier is beyond escape_radius, so Kramers' time and the exact "
+                "time are for different escapes. Raise max_radius or escape_radius."
+            )
+        exponent, width, dims = -potential / self._diffusivity, r[1] - r[0], ("gain", "r")
+        outputs = {
+            "density": Output(special.softmax(exponent, axis=1) / width, dims),
+            "planar_density": Output(special.softmax(exponent + np.log(r), axis=1) / width, dims),
+            "potential": Output(potential, dims),
+            "eigenvectors": Output(vectors, ("gain", "mode", "r")),
+            "transport": Output(joined(parts, "matrix"), ("gain", "r", "to_r")),
+            "gain": Output(np.array(spec.gains), ("gain",), title="Gain"),
+            "r": Output(r, ("r",), title="Radius"),
+        }
+        return self.result(summary, outputs, (0, spec.max_radius, 0, 1))
+
+    @property
+    def _diffusivity(self) -> float:
+        return self.spec.sigma(self.frame) ** 2 / 2
+
+    def _edges(self) -> Floats:
+        return np.linspace(0, self.spec.max_radius, self.spec.intervals + 1)
+
+    def _potential(self, r: Floats, gain: float) -> Floats:
+        corral = gain / 2 * np.maximum(r**2 - self.spec.radius**2, 0)
+        return self.spec.flow.damping * (r**2 / 2 - r**4 / 4) + corral
+
+    def _transport(self, gain: float) -> Floats:
+        """The flow map, held at the last interval, and then one Gaussian kick."""
+        spec = self.spec
+        starts = _centers(
+            np.linspace(0, spec.max_radius, spec.intervals * _SAMPLES_IN_AN_INTERVAL + 1)
+        )
+        corral = Corral(center=(0, 0), radius=spec.radius, gain=gain, check_interval=1)
+        ends = np.hypot(*Simulation(self.flow, self.timing, corral).flow_map(starts, 0 * starts))
+        spread = spec.sigma(self.frame) * math.sqrt(self.timing.duration)
+        masses = reflected_gaussians(np.fmin(ends, spec.max_radius), spread, self._edges())
+        return masses.reshape(spec.intervals, -1, spec.intervals).mean(axis=1)
+
+    def _describe(self, gain: float, values: Floats, edge: float, peak: float) -> RadialGain:
+        damping = self.spec.flow.damping
+        # U has a crest at 1 inside the corral, and where the control balances the flow outside.
+        balance = math.sqrt(1 + gain / damping)
+        crests = [(1.0, 2 * damping)] if self.spec.radius >= 1 else []
+        crests += [(balance, 2 * (damping + gain))] if balance > self.spec.radius else []
+        height, radius, curvature = max(
+            (float(self._potential(np.array(at), gain)), at, bend) for at, bend in crests
+        )
+        attempt_time = 2 * math.pi / math.sqrt(damping * curvature)
+        return RadialGain(
+            gain=gain,
+            barrier_radius=radius,
+            barrier_height=height,
+            kramers_time=_time(math.log(attempt_time) + height / self._diffusivity),
+            exact_time=self._first_passage(gain, dimensions=1),
+            exact_planar_time=self._first_passage(gain, dimensions=2),
+            eigenvalues=values.tolist(),
+            set_edge=edge,
+            transition_peak=peak,
+        )
+
+    def _first_passage(self, gain: float, dimensions: int) -> float | None:
+        """The integral over r of (mass within r) / (D density at r), summed as logarithms."""
+        end = required(self.spec.escape_radius, "escape_radius")
+        r, width = _centers(np.linspace(0, end, _QUADRATURE_POINTS + 1)), end / _QUADRATURE_POINTS
+        density = (dimensions - 1) * np.log(r) - self._potential(r, gain) / self._diffusivity
+        # Only half of a cell's own mass lies within its centre.
+        ratio = np.logaddexp.accumulate(density) - density
+        ratio += np.log1p(-0.5 * np.exp(-ratio))
+        return _time(special.logsumexp(ratio) + math.log(width**2 / self._diffusivity))
+
+
+def _centers(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def _time(logarithm: float) -> float | None:
+    return math.exp(logarithm) if logarithm < math.log(1e300) else None

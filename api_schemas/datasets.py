@@ -27,6 +27,8 @@ class DatasetInfo(Model):
     wraps: bool
     """The grid closes around the globe, and its last column repeats the first."""
     times: list[float]
+    period: float | None = None
+    """After which the times repeat. Only the ocean model's do."""
     max_speed: float
     """m/s, where the frame has units."""
     crossing_rate: float
@@ -60,9 +62,10 @@ class DatasetInfo(Model):
             max_speed=self.max_speed * frame.seconds / frame.metres,
             check_interval=1 / 24 if frame.dated else step,
             boundary="absorb",
+            period=self.period,
             steady=not gaps,
             first_time=self.times[0],
-            last_time=self.times[-1] if gaps else None,
+            last_time=self.times[-1] if gaps and not self.period else None,
             time_spacing=spacing,
             gridded=True,
             wraps=self.wraps,

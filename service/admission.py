@@ -14,6 +14,8 @@ from api_schemas.grid import Grid
 from api_schemas.outcomes import Outcome
 from api_schemas.regions import Polygon
 from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import JobSpec
+from api_schemas.studies.ocean_model import OceanModelSpec
 from service.geometry import region_geometry
 from service.problems import InvalidInputError, field_problems
 from worker.jobs.board import Board
@@ -23,13 +25,16 @@ from worker.jobs.policies import stored_policy
 _WATER_PROBES_A_SIDE = 500
 
 
-def admit(spec_type: type[StudySpec], inputs: dict[str, Any], board: Board) -> StudySpec:
+def admit(spec_type: type[JobSpec], inputs: dict[str, Any], board: Board) -> JobSpec:
     inputs = {name: _unwrapped(value) for name, value in inputs.items()}
     try:
         spec = spec_type.model_validate(inputs)
     except ValidationError as error:
         known = _known_keys(spec_type)
         raise InvalidInputError(field_problems(error.errors(), inputs, known)) from None
+    if isinstance(spec, OceanModelSpec):
+        return spec.resolve(board.settings)
+    assert isinstance(spec, StudySpec)
     for field, region in spec.regions():
         if isinstance(region, Polygon):
             _check_polygon(field, region)
@@ -50,7 +55,7 @@ def _unwrapped(value: Any) -> Any:
 
 
 @cache
-def _known_keys(spec_type: type[StudySpec]) -> list[str]:
+def _known_keys(spec_type: type[JobSpec]) -> list[str]:
     schema = spec_type.model_json_schema()
     return [
         key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())

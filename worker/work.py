@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Protocol
 
 from api_schemas.studies import SPECS
+from api_schemas.studies.ocean_model import OceanModelSpec
 from worker.flows.simulation import Report
 from worker.ingest import ingest
 from worker.jobs.folders import Folder
 from worker.jobs.results import load_arrays, save_arrays
 from worker.jobs.settings import Settings
+from worker.model_dataset import publish_currents
 from worker.studies import build_study
 
 
@@ -38,7 +40,10 @@ class _Job:
     def finish(self, into: Path, report: Report) -> None:
         # Not memory-mapped: each map would hold a file open, and there may be thousands.
         parts = [load_arrays(self._folder.chunk(n), mapped=False) for n in range(self.chunk_count)]
-        self._study.combine(parts, report).save(into)
+        result = self._study.combine(parts, report)
+        if isinstance(result.spec, OceanModelSpec):
+            result = publish_currents(result, self._folder, Settings().max_dataset_bytes)
+        result.save(into)
 
 
 _open_job = lru_cache(maxsize=4)(_Job)

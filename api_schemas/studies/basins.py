@@ -6,7 +6,8 @@ from api_schemas.base import Point, Quantity, SpecError, required
 from api_schemas.facts import FlowFacts
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import StudySpec, Summary
+from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import Summary
 
 # The two multipliers of an orbit, larger first, each as [real part, imaginary part].
 Multipliers = tuple[tuple[float, float], tuple[float, float]]

@@ -1,4 +1,4 @@
-"""The inputs and summary fields that every study shares, and the resolving of a spec."""
+"""The inputs that every study of a flow shares, and the resolving of a spec."""
 
 import math
 import secrets
@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from pydantic import Field
-
-from api_schemas.base import Model, Point, Quantity, Seed, SpecError
+from api_schemas.base import Point, Quantity, Seed, SpecError
 from api_schemas.controls import Control, PolicyControl
 from api_schemas.facts import Boundary, FlowFacts
 from api_schemas.flows import DatasetFlow, DoubleGyre, FlowSpec
@@ -16,8 +14,9 @@ from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
 from api_schemas.noise import Noise
-from api_schemas.regions import AnyRegion
+from api_schemas.regions import AnyRegion, Circle
 from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
+from api_schemas.studies.job import JobSpec
 
 # For the parts of a job that has already been admitted as a whole.
 UNLIMITED = JobLimits(**dict.fromkeys(JobLimits.model_fields, 2**62))
@@ -26,27 +25,9 @@ _FEWEST_STEPS = 10
 _BYTES_PER_PARTICLE = 250
 
 
-class Summary(Model):
-    warnings: list[str] = Field(default_factory=list)
-    time_unit: str = "1"
-    """Of every duration in the results: "d" on dated currents, "1" on a model flow."""
-    length_unit: str = "1"
-    start: float | str = 0.0
-    duration: float = 0.0
-    step: float = 0.0
-    """The time step used."""
-    seed: int | None = None
-    coast_rule: str | None = None
-
-
-class StudySpec(Model):
+class StudySpec(JobSpec):
     """A spec is resolved once `resolve` has checked it and filled in every default."""
 
-    process: ClassVar[str]
-    title: ClassVar[str]
-    summary_model: ClassVar[type[Summary]]
-    example: ClassVar[dict[str, Any]]
-    outputs: ClassVar[dict[str, str]]
     duration_field: ClassVar[str] = "duration"
     # Of each group, a flow's default is used only if the spec gives none.
     alternatives: ClassVar[tuple[str, ...]] = ()
@@ -90,7 +71,6 @@ class StudySpec(Model):
         return _BYTES_PER_PARTICLE * self.particle_count()
 
     def uses(self) -> list[str]:
-        """The keys of the stored work that this spec reads."""
         keys = [f"datasets-{self.flow.id}"] if isinstance(self.flow, DatasetFlow) else []
         if isinstance(self.control, PolicyControl):
             keys.append(f"jobs-{self.control.job}")
@@ -121,6 +101,9 @@ class StudySpec(Model):
         for field, value in self:
             if isinstance(value, AnyRegion):
                 yield field, value
+
+    def corrals(self) -> list[Circle]:
+        return self.control.circles() if self.control else []
 
     def duration_in(self, frame: Frame) -> float:
         duration = frame.signed_duration(getattr(self, self.duration_field), self.duration_field)

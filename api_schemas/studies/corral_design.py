@@ -12,8 +12,9 @@ from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
 from api_schemas.regions import Region
 from api_schemas.studies.ais import AisSpec
-from api_schemas.studies.common import UNLIMITED, NoisySpec, Summary
+from api_schemas.studies.common import UNLIMITED, NoisySpec
 from api_schemas.studies.ftle import FtleSpec
+from api_schemas.studies.job import Summary
 from api_schemas.studies.series import Frames
 from api_schemas.studies.uncertainty import UncertaintySpec
 

@@ -13,7 +13,8 @@ from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
 from api_schemas.regions import AnyRegion, Region
 from api_schemas.stepping import count_steps
-from api_schemas.studies.common import NoisySpec, Summary, check_particles
+from api_schemas.studies.common import NoisySpec, check_particles
+from api_schemas.studies.job import Summary
 from api_schemas.studies.prehistory import Prehistory
 
 MeanKind = Literal["measured", "extrapolated", "lower_bound", "computed"]

@@ -9,8 +9,8 @@ from api_schemas.flows import DoubleGyre
 from api_schemas.frame import Frame
 from api_schemas.limits import JobLimits
 from api_schemas.regions import Bounds
-from api_schemas.studies.common import Summary
 from api_schemas.studies.escape_time import ExitProblem, MeanKind
+from api_schemas.studies.job import Summary
 
 _GYRE_INPUTS = {"max_speed": 0.125, "min_mean_time": 40_000}
 _STEPS_IN_A_STAGE = 4

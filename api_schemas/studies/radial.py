@@ -10,7 +10,8 @@ from api_schemas.flows import LimitCycle
 from api_schemas.frame import Frame
 from api_schemas.limits import JobLimits
 from api_schemas.noise import Noise
-from api_schemas.studies.common import StudySpec, Summary
+from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import Summary
 
 Radius = Annotated[float, Field(gt=0, le=100), IS_NUMBER]
 

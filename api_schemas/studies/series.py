@@ -9,7 +9,8 @@ from api_schemas.facts import FlowFacts
 from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import StudySpec, Summary
+from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import Summary
 
 
 class Frames(Model):

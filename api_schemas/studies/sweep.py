@@ -10,8 +10,9 @@ from api_schemas.controls import Corral
 from api_schemas.facts import FlowFacts
 from api_schemas.limits import JobLimits
 from api_schemas.noise import Noise
-from api_schemas.studies.common import UNLIMITED, Summary, check_particles
+from api_schemas.studies.common import UNLIMITED, check_particles
 from api_schemas.studies.escape_time import EscapeMethod, EscapeTimeSpec, ExitProblem
+from api_schemas.studies.job import Summary
 
 MOST_CASES = 1000
 _PAPER_SWEEP = {

@@ -8,7 +8,8 @@ from pydantic import Field
 from api_schemas.base import IS_NUMBER, Point, Quantity, required
 from api_schemas.facts import FlowFacts
 from api_schemas.limits import JobLimits
-from api_schemas.studies.common import NoisySpec, Summary, check_particles
+from api_schemas.studies.common import NoisySpec, check_particles
+from api_schemas.studies.job import Summary
 
 
 class TrajectoriesSummary(Summary):

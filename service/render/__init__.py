@@ -12,6 +12,7 @@ from service.render import (
     corral_design,
     escape_time,
     ftle,
+    ocean_model,
     policy,
     radial,
     sweep,
@@ -31,6 +32,7 @@ _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
     "sweep": sweep.PICTURES,
     "basins": basins.PICTURES,
     "corral-design": corral_design.PICTURES,
+    "ocean-model": ocean_model.PICTURES,
     "radial": radial.PICTURES,
 }
 # Matplotlib's text layout is not safe to call from two threads.

@@ -182,9 +182,8 @@ def result_map(result: Result, title: str | None, axes: Axes | None = None) -> M
         chart.ground(result["ground_x"], result["ground_y"], result["ground"])
     for field, region in result.spec.regions():
         chart.region(region, *_REGION_STYLES[field])
-    if result.spec.control:
-        for circle in result.spec.control.circles():
-            chart.region(circle, "Corral", "#e7298a")
+    for circle in result.spec.corrals():
+        chart.region(circle, "Corral", "#e7298a")
     return chart
 
 

@@ -11,7 +11,7 @@ from api_schemas import __version__
 from api_schemas.base import Model
 from api_schemas.documents import JobStatus, ProcessDescription, ProcessList, ProcessSummary
 from api_schemas.studies import SPECS
-from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import JobSpec
 from service.admission import admit
 from service.bodies import limited_stream, parse_json
 from service.openapi import json_body
@@ -73,13 +73,13 @@ def describe_process(call: CallDep, process_id: str) -> ProcessDescription:
     )
 
 
-def _spec_type(process_id: str) -> type[StudySpec]:
+def _spec_type(process_id: str) -> type[JobSpec]:
     if process_id not in SPECS:
         raise NotFoundError(f"There is no process {process_id[:64]!r}. Try: {', '.join(SPECS)}.")
     return SPECS[process_id]
 
 
-def _summarise(call: Call, spec: type[StudySpec]) -> ProcessSummary:
+def _summarise(call: Call, spec: type[JobSpec]) -> ProcessSummary:
     path = f"/processes/{spec.process}"
     return ProcessSummary(
         id=spec.process,
@@ -102,7 +102,7 @@ def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
     return {key: _inlined(part, definitions) for key, part in schema.items() if key not in dropped}
 
 
-def _submit(spec_type: type[StudySpec], body: bytes, call: Call) -> Folder:
+def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Folder:
     given = parse_json(body)
     try:
         inputs = Execute.model_validate(given).inputs
@@ -118,7 +118,7 @@ def _submit(spec_type: type[StudySpec], body: bytes, call: Call) -> Folder:
         return call.submit(folder, request, spec.model_dump(mode="json", exclude_none=True))
 
 
-def _add_execution_route(spec_type: type[StudySpec]) -> None:
+def _add_execution_route(spec_type: type[JobSpec]) -> None:
     async def execute(call: CallDep, wait: Wait, response: Response) -> JobStatus:
         most = call.board.settings.max_body_bytes
         pieces = [p async for p in limited_stream(call.request, most, "CORRAL_MAX_BODY_BYTES")]

@@ -1,6 +1,7 @@
 import pytest
 
 from api_schemas.studies import SPECS
+from api_schemas.studies.common import StudySpec
 
 
 def resolve(process, **inputs):
@@ -8,7 +9,7 @@ def resolve(process, **inputs):
     return spec.resolve(spec.flow.facts())
 
 
-@pytest.mark.parametrize("process", SPECS)
+@pytest.mark.parametrize("process", [p for p, spec in SPECS.items() if issubclass(spec, StudySpec)])
 def test_a_resolved_spec_resolves_to_itself(process):
     first = resolve(process, **SPECS[process].example)
     assert resolve(process, **first.model_dump(mode="json", exclude_none=True)) == first

@@ -38,5 +38,7 @@ def policy_field(policy: Arrays, period: float | None, frame: Frame) -> Field:
         times = period * np.append(times, times[0] + 1)
         control = np.concatenate([control, control[:1]])
     spacing, speed_scale = (x[1] - x[0], y[1] - y[0]), frame.seconds / frame.metres
-    lattice = Lattice(x[0], y[0], *spacing, len(x), len(y), frame.geographic, speed_scale)
+    lattice = Lattice(
+        x[0], y[0], *spacing, len(x), len(y), frame.geographic, speed_scale, period or 0.0
+    )
     return make_field(lattice, times, np.pad(control, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge"))

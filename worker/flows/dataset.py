@@ -20,6 +20,7 @@ def dataset_flow(dataset: StoredDataset, interpolation: str) -> Flow:
         ny=info.ny,
         geographic=frame.geographic,
         speed_scale=frame.seconds / frame.metres,
+        period=info.period or 0.0,
     )
     field = make_field(lattice, info.times, dataset.velocity)
     return Flow(_INTERPOLATIONS[interpolation], field, dataset.facts, dataset)

@@ -56,7 +56,8 @@ class StoredDataset:
 
     def bracket(self, time: float) -> tuple[int, int, float]:
         """The two times in use at `time`, and the weight of the later one."""
-        times = self.info.times
+        times, period = self.info.times, self.info.period
+        time = times[0] + (time - times[0]) % period if period else time
         earlier, weight = divmod(float(np.interp(time, times, range(len(times)))), 1)
         if min(weight, 1 - weight) < _SAME_TIME:
             return (index := round(earlier + weight)), index, 0.0

@@ -12,7 +12,7 @@ from api_schemas import __version__
 from api_schemas.frame import Frame
 from api_schemas.regions import Bounds
 from api_schemas.studies import SPECS
-from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import JobSpec
 from worker.jobs.folders import Document, read_document, write_document
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -29,7 +29,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Result:
-    spec: StudySpec
+    spec: JobSpec
     frame: Frame
     summary: dict[str, Any]
     outputs: dict[str, Output]

@@ -25,12 +25,13 @@ class Lattice(NamedTuple):
     ny: float
     geographic: float
     speed_scale: float  # from the samples' unit to the flow's length per unit time
+    period: float = 0.0  # after which the times repeat, if they do
 
 
 @inline
 def lattice_of(field: Field) -> Lattice:
-    west, south, dx, dy, nx, ny, geographic, speed_scale = field.parameters
-    return Lattice(west, south, dx, dy, nx, ny, geographic, speed_scale)
+    west, south, dx, dy, nx, ny, geographic, speed_scale, period = field.parameters
+    return Lattice(west, south, dx, dy, nx, ny, geographic, speed_scale, period)
 
 
 @inline
@@ -65,6 +66,8 @@ def _locate(block: Block, time: float, field: Field, inset: int) -> tuple[tuple[
     lattice = lattice_of(field)
     row_stride = 2 * (int(lattice.nx) + 2)
     time_stride = row_stride * (int(lattice.ny) + 2)
+    if lattice.period:
+        time -= lattice.period * np.floor((time - field.times[0]) / lattice.period)
     earlier, later, weight = bracket(field.times, time)
     first = earlier * time_stride + inset * (row_stride + 2)
     for i in range(lanes(block)):

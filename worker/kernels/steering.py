@@ -1,7 +1,5 @@
 """Controls that are looked up: in a table over space and phase, or particle by particle."""
 
-import math
-
 from worker.kernels.block import FIELD_SIGNATURE, Block, Field, lanes
 from worker.kernels.compiler import kernel
 from worker.kernels.gridded import lattice_of, linear_velocity
@@ -10,10 +8,7 @@ from worker.kernels.sphere import KM_PER_DEGREE, cos_degrees
 
 @kernel(FIELD_SIGNATURE)
 def tabled_control(block: Block, time: float, field: Field) -> None:
-    """The field is gridded, and its times span one period."""
-    first, period = field.times[0], field.times[-1] - field.times[0]
-    if period > 0.0:
-        time -= period * math.floor((time - first) / period)
+    """The field is gridded."""
     current = block.scratch
     for i in range(lanes(block)):
         current[0, i], current[1, i] = block.u[i], block.v[i]

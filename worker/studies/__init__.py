@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from api_schemas.studies.common import StudySpec
+from api_schemas.studies.job import JobSpec
+from api_schemas.studies.ocean_model import OceanModelSpec
 from api_schemas.studies.series import FieldSpec
 from worker.flows import build_flow
 from worker.flows.flow import Flow
@@ -17,10 +19,11 @@ from worker.studies.basins import BasinsStudy
 from worker.studies.corral_design import CorralDesignStudy
 from worker.studies.escape_time import escape_study
 from worker.studies.ftle import FtleStudy
+from worker.studies.ocean_model import OceanModelStudy
 from worker.studies.policy.study import PolicyStudy
 from worker.studies.radial import RadialStudy
 from worker.studies.series import SeriesStudy
-from worker.studies.study import Study
+from worker.studies.study import Computation, Study
 from worker.studies.sweep import SweepStudy
 from worker.studies.trajectories import TrajectoriesStudy
 from worker.studies.uncertainty import UncertaintyStudy
@@ -39,21 +42,21 @@ STUDIES: dict[str, Callable[[Any, Flow], Study[Any]]] = {
 }
 
 
-def run_study(spec: StudySpec, data_dir: Path = Path("corral-data")) -> Result:
+def run_study(spec: JobSpec, data_dir: Path = Path("corral-data")) -> Result:
     """Resolve a spec and compute it in this process, with the same bytes as the service gives."""
-    flow = _flow_of(spec, data_dir)
-    return _study_of(spec.resolve(flow.facts), flow).run(ignore_progress)
+    if isinstance(spec, StudySpec):
+        spec = spec.resolve(build_flow(spec.flow, data_dir).facts)
+    elif isinstance(spec, OceanModelSpec):
+        spec = spec.resolve()
+    return build_study(spec, data_dir).run(ignore_progress)
 
 
-def build_study(resolved: StudySpec, data_dir: Path) -> Study[Any]:
-    return _study_of(resolved, _flow_of(resolved, data_dir))
-
-
-def _flow_of(spec: StudySpec, data_dir: Path) -> Flow:
-    return replace(build_flow(spec.flow, data_dir), policy=stored_policy(spec, data_dir))
-
-
-def _study_of(spec: StudySpec, flow: Flow) -> Study[Any]:
+def build_study(spec: JobSpec, data_dir: Path) -> Computation:
+    """From a resolved spec."""
+    if isinstance(spec, OceanModelSpec):
+        return OceanModelStudy(spec)
+    assert isinstance(spec, StudySpec)
+    flow = replace(build_flow(spec.flow, data_dir), policy=stored_policy(spec, data_dir))
     if isinstance(spec, FieldSpec) and spec.frames:
         return SeriesStudy(STUDIES[spec.process], spec, flow)
     return STUDIES[spec.process](spec, flow)

@@ -98,7 +98,7 @@ class EscapeTimeStudy(Study[EscapeTimeSpec]):
             outputs = self._maps(times, outcome) | outputs | self.axes(*node_axes(grid))
             view = grid_view(grid)
         else:
-            shown = [self.stay_in(), *(self.spec.control.circles() if self.spec.control else [])]
+            shown = [self.stay_in(), *self.spec.corrals()]
             view = view_around(self.facts, np.vstack([joined(parts, "corners"), exits]), shown)
         return self.result(self._summary(lives, tally, joined(parts, "control")), outputs, view)
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from api_schemas.outcomes import COAST_RULE, OUTCOME_NAMES, Outcome
 from api_schemas.regions import AnyRegion, Bounds
-from api_schemas.studies.common import NoisySpec, StudySpec, Summary
+from api_schemas.studies.common import NoisySpec, StudySpec
+from api_schemas.studies.job import Summary
 from worker.flows.flow import Flow
 from worker.flows.simulation import Report, Simulation
 from worker.jobs.results import Arrays, Output, Result
@@ -33,24 +34,7 @@ class StudyError(ValueError):
     """A study cannot give a trustworthy answer. The message says what would work."""
 
 
-class Study(ABC, Generic[Spec]):
-    def __init__(self, spec: Spec, flow: Flow) -> None:
-        self.spec, self.flow, self.facts, self.frame = spec, flow, flow.facts, flow.facts.frame
-        self.timing = spec.timing(self.frame)
-        self.seed: int | None = getattr(spec, "seed", None)
-        self.simulation = Simulation(
-            flow,
-            self.timing,
-            spec.control,
-            spec.sigma(self.frame),
-            self.seed or 0,
-            spec.boundary if isinstance(spec, NoisySpec) else None,
-            self.stay_in(),
-        )
-
-    def stay_in(self) -> AnyRegion | None:
-        return None
-
+class Computation(ABC):
     @abstractmethod
     def chunks(self) -> list[range]:
         """Ranges of items. They depend on the spec alone, so results never depend on workers."""
@@ -69,6 +53,27 @@ class Study(ABC, Generic[Spec]):
                 self.run_chunk(chunk, lambda share: report((len(parts) + share) / len(chunks)))
             )
         return self.combine(parts, lambda _: report(1))
+
+
+class Study(Computation, Generic[Spec]):
+    """A computation on a flow."""
+
+    def __init__(self, spec: Spec, flow: Flow) -> None:
+        self.spec, self.flow, self.facts, self.frame = spec, flow, flow.facts, flow.facts.frame
+        self.timing = spec.timing(self.frame)
+        self.seed: int | None = getattr(spec, "seed", None)
+        self.simulation = Simulation(
+            flow,
+            self.timing,
+            spec.control,
+            spec.sigma(self.frame),
+            self.seed or 0,
+            spec.boundary if isinstance(spec, NoisySpec) else None,
+            self.stay_in(),
+        )
+
+    def stay_in(self) -> AnyRegion | None:
+        return None
 
     def split(self, items: int, fewest_particles: int = BLOCK_SIZE) -> list[range]:
         """Chunks of about half a second, and several even for a small job."""

@@ -57,8 +57,7 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
             outcomes=name_outcomes(tally),
             warnings=loss_warnings(tally, "`final` is where they stopped."),
         )
-        corral = self.spec.control.circles() if self.spec.control else []
-        return self.result(summary, outputs, view_around(self.facts, paths, corral))
+        return self.result(summary, outputs, view_around(self.facts, paths, self.spec.corrals()))
 
     def _saved_steps(self) -> list[int]:
         """Evenly spaced, apart from a last stretch that may be shorter."""

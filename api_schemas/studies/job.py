@@ -1,0 +1,41 @@
+"""What every process has, whether or not it runs on a flow."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from api_schemas.base import Model
+from api_schemas.regions import AnyRegion, Circle
+
+
+class Summary(Model):
+    warnings: list[str] = Field(default_factory=list)
+    time_unit: str = "1"
+    """Of every duration in the results: "d" on dated currents, "1" on a model flow."""
+    length_unit: str = "1"
+    start: float | str = 0.0
+    duration: float = 0.0
+    step: float = 0.0
+    """The time step used."""
+    seed: int | None = None
+    coast_rule: str | None = None
+
+
+class JobSpec(Model):
+    process: ClassVar[str]
+    title: ClassVar[str]
+    summary_model: ClassVar[type[Summary]]
+    example: ClassVar[dict[str, Any]]
+    outputs: ClassVar[dict[str, str]]
+
+    def uses(self) -> list[str]:
+        """The keys of the stored work that this spec reads."""
+        return []
+
+    def regions(self) -> Iterator[tuple[str, AnyRegion]]:
+        """Each with the name of its field."""
+        yield from ()
+
+    def corrals(self) -> list[Circle]:
+        return []

@@ -1,0 +1,96 @@
+"""The `ocean-model` process."""
+
+import math
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Number, Point, SpecError
+from api_schemas.limits import JobLimits
+from api_schemas.stepping import count_steps
+from api_schemas.studies.job import JobSpec, Summary
+
+Positive = Annotated[float, Field(ge=1e-6), IS_NUMBER]
+NotNegative = Annotated[float, Field(ge=0), IS_NUMBER]
+
+FRAMES_IN_A_PERIOD = 32
+# Of a flow that does not repeat, if `duration` is absent.
+RECORDED_PERIODS = 20
+_SPIN_UP_DECAY_TIMES = 10
+_COST_OF_A_NODE_STEP = 50  # in particle-steps
+
+
+class OceanModelSummary(Summary):
+    dataset: str | None = None
+    """The id of the dataset that holds the currents."""
+    period: float | None
+    """After which the stored currents repeat."""
+    steady: bool
+    max_streamfunction: float
+    max_at: Point
+    """Of the mean over the stored times."""
+    stommel_max_streamfunction: float
+    stommel_difference: float
+    """The largest gap between that mean and Stommel's steady, linear solution."""
+
+
+class OceanModelSpec(JobSpec):
+    """The paper's quasi-geostrophic basin on the unit square, driven by a double-gyre wind with
+    a seasonal term. Its currents become a dataset that any study can run on."""
+
+    process = "ocean-model"
+    title = "Quasi-geostrophic ocean"
+    summary_model = OceanModelSummary
+    example: ClassVar[dict[str, Any]] = {"mu": 0.04, "epsilon": 0.0004, "alpha": 0.1, "omega": 3}
+    outputs: ClassVar[dict[str, str]] = {"streamfunction": "Streamfunction"}
+
+    mu: Positive = 0.04
+    """Bottom friction: the width of the western boundary layer."""
+    epsilon: NotNegative = 0.0004
+    """Inertia."""
+    alpha: Number = 0.1
+    """The amplitude of the seasonal forcing."""
+    omega: Positive = 3.0
+    """Its angular frequency."""
+    cells: Annotated[int, Field(ge=8, le=1024), IS_NUMBER] = 64
+    """Along each side."""
+    spin_up: NotNegative | None = None
+    """Time from rest before the record starts. 10 / mu by default."""
+    duration: Positive | None = None
+    """Of the record. By default one period, which then repeats for ever."""
+
+    def resolve(self, limits: JobLimits | None = None) -> Self:
+        limits = limits or JobLimits()
+        if self.mu * self.cells < 1:
+            raise SpecError(
+                "cells",
+                f"must be at least 1 / mu = {1 / self.mu:.0f}, to resolve the "
+                "western boundary layer",
+            )
+        spin_up = _SPIN_UP_DECAY_TIMES / self.mu if self.spin_up is None else self.spin_up
+        recorded, nodes = self.duration or RECORDED_PERIODS * self.period, (self.cells + 1) ** 2
+        steps = (spin_up + recorded) / self.interval * self.steps_per_interval
+        too_long = steps * max(nodes, 4000) * _COST_OF_A_NODE_STEP > limits.max_particle_steps
+        if too_long or 24 * nodes * recorded / self.interval > limits.max_memory_bytes:
+            raise SpecError(
+                "cells",
+                f"{steps:.3g} steps on this grid are beyond the limits on work or memory: "
+                "use fewer cells, or shorten `spin_up` or `duration`",
+            )
+        return self.model_copy(update={"spin_up": spin_up})
+
+    @property
+    def period(self) -> float:
+        return 2 * math.pi / self.omega
+
+    @property
+    def interval(self) -> float:
+        """Between stored times."""
+        return self.period / FRAMES_IN_A_PERIOD
+
+    @property
+    def steps_per_interval(self) -> int:
+        # The boundary current runs at about the wind's strength over mu.
+        wind = 1 + 2 * math.pi * abs(self.alpha) * min(1, 1 / self.omega)
+        advection = self.epsilon * wind / self.mu * self.cells
+        return count_steps(self.interval, 1 / max(advection, self.mu, 1))

@@ -27,7 +27,8 @@ def stored_policy(spec: StudySpec, data_dir: Path) -> Result | None:
     if ending["status"] != "successful":
         raise SpecError(_FIELD, f"the policy job is {ending['status']}: submit it again")
     policy = Result.load(folder.end)
-    made_for, given = (s.flow.model_dump(exclude={"interpolation"}) for s in (policy.spec, spec))
+    flows = dict(policy.spec)["flow"], spec.flow
+    made_for, given = (flow.model_dump(exclude={"interpolation"}) for flow in flows)
     if made_for != given:
         key = next(key for key in made_for if made_for[key] != given.get(key))
         raise SpecError(

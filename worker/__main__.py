@@ -1,22 +1,22 @@
-"""`python -m worker PROCESSES`, which `corral worker` runs."""
+"""`python -m worker CORES`, which `corral worker` runs."""
 
 import os
 import sys
-import warnings
+
+# So that the API answers promptly on a machine whose every core is computing.
+_NICENESS = 5
 
 
-def main(processes: int) -> None:
+def main(cores: int) -> None:
     # Parallelism is by process. These must be set before NumPy loads.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    # The warning is about pickled messages, and this worker accepts only JSON.
-    warnings.filterwarnings("ignore", message=".*superuser privileges")
     # Importing compiles or loads every kernel, once, before the processes fork.
-    from worker.tasks import app
+    from worker.jobs.ledger import Worker
+    from worker.tasks import run_worker
 
-    options = ["--without-gossip", "--without-mingle", "--without-heartbeat", "--loglevel=WARNING"]
-    name = f"--hostname=corral-{os.getpid()}@%h"
-    app.worker_main(["--quiet", "worker", f"--concurrency={processes}", name, *options])
+    os.nice(_NICENESS)
+    run_worker(Worker.on_this_host(cores))
 
 
 if __name__ == "__main__":

@@ -9,91 +9,130 @@ from redis import RedisError
 
 from api_schemas.base import SpecError
 from worker.ingest.notes import IngestError
-from worker.jobs.board import Board
+from worker.jobs.board import DISK_FULL, Board
+from worker.jobs.durable import is_disk_full
 from worker.jobs.folders import Folder
-from worker.jobs.ledger import COMBINE, PLAN, Lease
+from worker.jobs.ledger import COMBINE, PLAN, Lease, Worker
+from worker.jobs.logs import about
 from worker.studies.study import StudyError
 from worker.work import open_work
 
 _REPORT_SECONDS = 0.1
+# Of processor time, so that a busy machine does not make a small unit look long.
+_TRIAL_SECONDS = 2.0
 
 _log = logging.getLogger(__name__)
 
 
 class AbandonedError(Exception):
-    """The work was cancelled, its lease was lost, or this worker is stopping."""
+    """The work was cancelled, its lease was lost, or this process is wanted for something else."""
 
 
 class Runner:
-    def __init__(self, board: Board, is_stopping: Callable[[], bool]) -> None:
-        self._board, self._is_stopping = board, is_stopping
+    def __init__(
+        self, board: Board, worker: Worker, stop_began: Callable[[], float | None]
+    ) -> None:
+        """`stop_began` gives the monotonic time at which the worker was told to stop."""
+        self.board, self.worker, self.stop_began = board, worker, stop_began
         self.lease: Lease | None = None
-        self._reported_at = 0.0
+        self._report_at = 0.0
+        self._trial_ends: float | None = None
 
     def work(self) -> None:
         """Run units until none is waiting."""
-        while not self._is_stopping() and (lease := self._board.ledger.claim()):
-            self.lease, self._reported_at = lease, time.monotonic()
+        while not self.stop_began() and (lease := self.board.ledger.claim(self.worker)):
+            self.lease, self._report_at = lease, time.monotonic() + _REPORT_SECONDS
+            self._trial_ends = time.process_time() + _TRIAL_SECONDS if lease.on_trial else None
             try:
-                self._attempt(lease, Folder.from_key(self._board.data_dir, lease.key))
+                self._attempt(lease, Folder.from_key(self.board.data_dir, lease.key))
+            except SystemExit:  # the pool's answer to a SIGTERM sent straight to this process
+                self.board.ledger.hand_back(lease)
+                raise
             finally:
                 self.lease = None
 
     def _attempt(self, lease: Lease, folder: Folder) -> None:
-        board = self._board
-        if not folder.exists() or folder.ending():
-            board.close(folder)
-        elif lease.attempt > board.settings.max_attempts:
-            board.fail(
-                folder,
-                f"A worker died each of the {board.settings.max_attempts} times that it ran one "
-                "part of this work, most likely for lack of memory. Ask for less, or add memory.",
-            )
+        board = self.board
+        try:
+            if _is_over(folder):
+                raise AbandonedError
+            self._refuse_fatal_unit(lease)
+            self._run(lease, folder)
+        except AbandonedError:
+            _log.debug("handed back", extra=about(folder, unit=lease.unit))
+        except RedisError:
+            raise  # the lease runs out, and the unit is offered again
+        except Exception as error:
+            # A worker that has lost its lease has no say, but a full disk may stop Redis too.
+            if not _is_over(folder) and (is_disk_full(error) or board.ledger.renew(lease)):
+                board.fail(folder, _explain(error, folder))
         else:
-            try:
-                self._run(lease, folder)
-            except AbandonedError:
-                board.ledger.hand_back(lease)
-            except RedisError:
-                raise  # the lease runs out, and the unit is offered again
-            except Exception as error:
-                if board.ledger.renew(lease):
-                    board.fail(folder, _explain(error, folder))
-            if not folder.exists() or folder.ending():
-                board.close(folder)
+            if lease.unit != COMBINE and not _is_over(folder):
+                return
+        if _is_over(folder):
+            board.close(folder)
+        board.ledger.hand_back(lease)
+
+    def _refuse_fatal_unit(self, lease: Lease) -> None:
+        settings = self.board.settings
+        if lease.deaths >= settings.max_attempts or lease.lapses >= settings.max_lapses:
+            raise StudyError(
+                f"A worker died each of the {lease.deaths + lease.lapses} times that it ran one "
+                "part of this work, most likely for lack of memory. Ask for less, or add memory."
+            )
 
     def _run(self, lease: Lease, folder: Folder) -> None:
-        board, work = self._board, open_work(folder, self._board.settings)
+        board, work = self.board, open_work(folder, self.board.settings)
+        fields = about(folder, unit=lease.unit, worker=self.worker.name)
         if lease.unit == PLAN:
+            # This process takes a chunk itself, and its lease keeps it off the list.
+            workers = board.ledger.workers() if work.chunk_count > 1 else []
+            idle = [worker for worker in workers for _ in range(worker.cores - worker.busy)]
             board.ledger.complete(lease, work.chunk_count)
-            # This worker takes a chunk itself.
-            board.doorbell.ring(min(work.chunk_count, board.ledger.count_workers()) - 1)
+            board.doorbell.ring(idle[: work.chunk_count - 1])
         elif lease.unit == COMBINE:
+            _log.debug("combining", extra=fields)
             with folder.publishing(folder.end) as draft:
                 work.finish(draft, self._report)
                 board.write_ending(folder, draft, "successful", "Done")
         else:
             target = folder.chunk(int(lease.unit))
             if not target.exists():
+                _log.debug("chunk started", extra=fields)
                 with folder.publishing(target) as draft:
                     work.run_chunk(int(lease.unit), draft, self._report)
+                _log.debug("chunk stored", extra=fields)
             board.ledger.complete(lease)
 
     def _report(self, share_done: float) -> None:
-        if self._is_stopping():
+        now, lease, ledger = time.monotonic(), self.lease, self.board.ledger
+        if (began := self.stop_began()) and now > began + self.board.settings.drain_seconds:
             raise AbandonedError
-        if self.lease and time.monotonic() - self._reported_at > _REPORT_SECONDS:
-            # While the broker is away, carry on: the chunk will still be wanted.
-            with suppress(RedisError):
-                if not self._board.ledger.renew(self.lease, share_done):
+        if not lease or now < self._report_at:
+            return
+        if _is_over(Folder.from_key(self.board.data_dir, lease.key)):
+            raise AbandonedError
+        # While the broker is away, carry on: the chunk will still be wanted.
+        with suppress(RedisError):
+            if not ledger.renew(lease, share_done):
+                raise AbandonedError
+            if self._trial_ends and time.process_time() > self._trial_ends:
+                if ledger.stand_aside(lease, self.worker):
                     raise AbandonedError
-            self._reported_at = time.monotonic()
+                self._trial_ends = None
+        self._report_at = time.monotonic() + _REPORT_SECONDS
+
+
+def _is_over(folder: Folder) -> bool:
+    return not folder.exists() or folder.ending() is not None
 
 
 def _explain(error: Exception, folder: Folder) -> str:
     if isinstance(error, StudyError | IngestError | SpecError):
         return str(error)
-    _log.error("%s failed", folder.key, exc_info=error)
+    if is_disk_full(error):
+        return DISK_FULL
+    _log.error("unexpected error", exc_info=error, extra=about(folder))
     if isinstance(error, MemoryError):
         return "The worker ran out of memory. Use a coarser grid or fewer particles."
     if isinstance(error, OSError) and error.strerror:

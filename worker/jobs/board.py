@@ -1,14 +1,22 @@
 """The life of a job or an ingest: submitted, watched, ended. Joins folders, ledger and doorbell."""
 
+import logging
 from contextlib import suppress
 from pathlib import Path
 
 from redis import RedisError
 
 from worker.jobs.doorbell import Doorbell
+from worker.jobs.durable import is_disk_full, sync
 from worker.jobs.folders import Document, Folder, timestamp, write_document
-from worker.jobs.ledger import Ledger
+from worker.jobs.highwater import never_lower
+from worker.jobs.ledger import Ledger, Progress, Worker
+from worker.jobs.logs import about
 from worker.jobs.settings import Settings
+
+DISK_FULL = "The data folder's disk is full. Delete results or datasets, then submit this again."
+
+_log = logging.getLogger(__name__)
 
 
 class Board:
@@ -21,92 +29,102 @@ class Board:
         self._open = self.data_dir / "open"
         self._open.mkdir(parents=True, exist_ok=True)
 
-    def submit(self, folder: Folder, request: Document, inputs: Document) -> None:
-        try:
-            folder.write_request(request, inputs)
-            self._marker(folder).touch()
+    def record(self, folder: Folder, request: Document, inputs: Document) -> None:
+        """Accept work. From here on it will end, whatever dies."""
+        folder.set_aside({"status": "failed", "progress": 0, "message": DISK_FULL})
+        # The marker comes first, so that no crash leaves a request that nothing will run.
+        self._marker(folder).touch()
+        sync(self._open)
+        folder.write_request(request, inputs)
+        _log.info("accepted", extra=about(folder, process=request.get("process")))
+
+    def start(self, folder: Folder, workers: list[Worker]) -> None:
+        """Offer recorded work now, and wake the least busy worker."""
+        with suppress(RedisError):  # `recover` offers it once the broker is back
             self.ledger.admit(folder.key)
-        except (RedisError, OSError):
-            self._marker(folder).unlink(missing_ok=True)
-            folder.remove()
-            raise
-        self.doorbell.ring()
+            self.doorbell.ring(sorted(workers, key=lambda worker: worker.busy - worker.cores)[:1])
 
     def status(self, folder: Folder) -> Document:
         if ending := folder.ending():
             return ending
-        progress = self.ledger.progress(folder.key)
-        # The record goes only after the folder has its ending, so look there again.
+        try:
+            live = self.ledger.progress(folder.key)
+            message = _describe(live)
+        except RedisError:
+            live, message = Progress(), "The broker does not answer. Work resumes when it is back"
+        shown = never_lower(folder, live)
+        # The record and the marks go only after the folder has its ending, so look there again.
         if ending := folder.ending():
             return ending
-        if progress.started is None:
-            return {"status": "accepted", "progress": 0, "message": "Waiting for a worker"}
-        if progress.chunks is None:
-            message = "Splitting the work"
-        elif progress.done < progress.chunks:
-            message = f"{progress.done} of {progress.chunks} chunks done"
-        else:
-            message = "Combining the chunks" if progress.chunks else "Working"
+        if shown.started is None:
+            return {"status": "accepted", "progress": 0, "message": message}
         return {
             "status": "running",
-            "progress": progress.percent,
+            "progress": shown.percent,
             "message": message,
-            "started": timestamp(progress.started),
+            "started": timestamp(shown.started),
         }
 
     def write_ending(self, folder: Folder, draft: Path, status: str, message: str) -> None:
         write_document(draft / "status.json", self._ending(folder, status, message))
 
     def fail(self, folder: Folder, message: str) -> None:
-        # Chunks go first: a full disk must not prevent the failure from being recorded.
-        folder.tidy()
-        with folder.publishing(folder.end) as draft:
-            self.write_ending(folder, draft, "failed", message)
+        try:
+            with folder.publishing(folder.end) as draft:
+                self.write_ending(folder, draft, "failed", message)
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
+            folder.end_without_space(self._ending(folder, "failed", DISK_FULL))
         self.close(folder)
 
     def dismiss(self, folder: Folder) -> None:
+        """Record the dismissal. `close` then stops the workers and frees the space."""
         ending = folder.ending()
         if not ending or ending["status"] != "dismissed":
             message = "The results were removed" if ending else "Cancelled"
             folder.mark_dismissed(self._ending(folder, "dismissed", message))
-        self.close(folder)
-
-    def remove(self, folder: Folder) -> None:
-        folder.remove()
-        self.close(folder)
 
     def close(self, folder: Folder) -> None:
         """Drop ended work from the ledger, which also stops its workers and wakes its waiters."""
-        try:
-            self.ledger.forget(folder.key)
-        except RedisError:
-            return  # the marker stays, so `recover` finishes this
+        ending = folder.ending() or {"status": "removed", "message": "Removed"}
         folder.tidy()
-        self._marker(folder).unlink(missing_ok=True)
+        # If the broker is away the marker stays, so `recover` finishes this.
+        with suppress(RedisError, FileNotFoundError):
+            self.ledger.forget(folder.key, ending["status"])
+            self._marker(folder).unlink()
+            _log.info(ending["status"], extra=about(folder, detail=ending["message"]))
 
     def open_work(self) -> list[Folder]:
         return [Folder.from_key(self.data_dir, marker.name) for marker in self._open.iterdir()]
 
     def recover(self) -> None:
         """Bring the ledger into line with the folders, after a crash or the loss of Redis."""
-        self.ledger.reap()
         for folder in self.open_work():
-            if folder.exists() and not folder.ending():
-                self.ledger.admit(folder.key)
-            else:
+            if folder.ending() or not folder.path.exists():
                 self.close(folder)
+            elif folder.exists():  # else its request is still being written
+                self.ledger.admit(folder.key)
 
     def _marker(self, folder: Folder) -> Path:
         return self._open / folder.key
 
     def _ending(self, folder: Folder, status: str, message: str) -> Document:
-        before: Document = {}
-        with suppress(RedisError):
-            before = self.status(folder)
+        before = self.status(folder)
         return {
             "status": status,
-            "progress": 100 if status == "successful" else before.get("progress", 0),
+            "progress": 100 if status == "successful" else before["progress"],
             "message": message,
             "started": before.get("started"),
             "finished": timestamp(),
         }
+
+
+def _describe(progress: Progress) -> str:
+    if progress.started is None:
+        return "Waiting for a worker"
+    if progress.chunks is None:
+        return "Splitting the work"
+    if progress.done < progress.chunks:
+        return f"{progress.done} of {progress.chunks} chunks done"
+    return "Combining the chunks" if progress.chunks else "Working"

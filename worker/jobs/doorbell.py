@@ -2,12 +2,15 @@
 message that is lost or delivered twice does no harm."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from celery import Celery
 from kombu.exceptions import OperationalError
 from redis import RedisError
+
+from worker.jobs.ledger import Worker
 
 WORK_TASK = "corral.work"
 
@@ -22,6 +25,8 @@ def celery_app(redis_url: str) -> Any:
         task_publish_retry=False,
         worker_disable_prefetch=True,
         worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_lost_wait=1,
         worker_proc_alive_timeout=60,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
@@ -39,10 +44,11 @@ class Doorbell:
             "socket_connect_timeout": 3,
         }
 
-    def ring(self, times: int = 1) -> None:
+    def ring(self, workers: Iterable[Worker]) -> None:
+        """Wake one process of each. From a shared queue, a busy worker could take the call."""
         try:
-            for _ in range(times):
-                self._app.send_task(WORK_TASK)
+            for worker in workers:
+                self._app.send_task(WORK_TASK, queue=worker.name)
         except (OperationalError, RedisError, OSError) as error:
             _log.warning("Could not wake a worker (%s); idle ones look for work each second", error)
 

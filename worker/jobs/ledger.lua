@@ -1,19 +1,26 @@
 -- The atomic operations of the ledger. ARGV[1] names one, and the rest are its arguments.
 --
---   corral:record:KEY  hash: chunks, done, advance, started, attempts:UNIT, share:UNIT
---   corral:todo:KEY    list of unclaimed units: "plan", chunk numbers, "combine"
---   corral:turns       list of keys with unclaimed units, served in rotation
---   corral:leases      sorted set of "KEY UNIT TOKEN" by deadline
---   corral:workers     sorted set of worker processes by deadline
+--   corral:record:KEY   hash: chunks, done, advance, admitted, started, held, spent, slow,
+--                       deaths:UNIT, lapses:UNIT, share:UNIT
+--   corral:todo:KEY     list of unclaimed units: "plan", chunk numbers, "combine"
+--   corral:turns        list of keys with unclaimed units, served in rotation
+--   corral:leases       sorted set of "KEY UNIT WORKER PID TOKEN" by deadline
+--   corral:held:WORKER  hash: when each of a worker's leases began
+--   corral:workers      sorted set of workers by deadline
+--   corral:cores        hash: each worker's cores
+--   corral:counts       hash: totals, for metrics
 
 local TURNS, LEASES, WORKERS = 'corral:turns', 'corral:leases', 'corral:workers'
+local CORES, COUNTS = 'corral:cores', 'corral:counts'
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 
 local function record(key) return 'corral:record:' .. key end
 local function todo(key) return 'corral:todo:' .. key end
+local function held(worker) return 'corral:held:' .. worker end
 local function is_open(key) return redis.call('EXISTS', record(key)) == 1 end
-local function parts(lease) return string.match(lease, '(%S+) (%S+)') end
+local function parts(lease) return string.match(lease, '(%S+) (%S+) (%S+)') end
+local function present() return redis.call('ZRANGEBYSCORE', WORKERS, now, '+inf') end
 
 local function offer(key, unit)
   if redis.call('LPUSH', todo(key), unit) == 1 then redis.call('LPUSH', TURNS, key) end
@@ -28,20 +35,81 @@ local function note_share(key, unit, share)
   end
 end
 
-local operations = {}
-
-function operations.admit(key)
-  if redis.call('HSETNX', record(key), 'done', 0) == 1 then offer(key, 'plan') end
+-- Ends a lease. True if it was still valid, and its work still open.
+local function release(lease)
+  local key, _, worker = parts(lease)
+  if redis.call('ZREM', LEASES, lease) == 0 then return false end
+  local began = redis.call('HGET', held(worker), lease) or now
+  redis.call('HDEL', held(worker), lease)
+  if not is_open(key) then return false end
+  redis.call('HINCRBY', record(key), 'held', -1)
+  redis.call('HINCRBYFLOAT', record(key), 'spent', string.format('%.3f', now - began))
+  return true
 end
 
-function operations.claim(token, seconds)
-  local key = redis.call('LPOP', TURNS)
+local function offer_again(lease, mishap)
+  local key, unit = parts(lease)
+  if not release(lease) then return end
+  offer(key, unit)
+  if mishap then
+    redis.call('HINCRBY', record(key), mishap .. ':' .. unit, 1)
+    redis.call('HINCRBY', COUNTS, mishap, 1)
+  end
+end
+
+-- Of the work that nobody is running, that with the fewest whole seconds spent, then the newest.
+local function most_deserving(only_quick)
+  local best, least, newest
+  for _, key in ipairs(redis.call('LRANGE', TURNS, 0, -1)) do
+    local state = redis.call('HMGET', record(key), 'held', 'slow', 'spent', 'admitted')
+    local spent, admitted = math.floor(state[3] or 0), tonumber(state[4] or 0)
+    if tonumber(state[1] or 0) <= 0 and not (only_quick and state[2])
+      and (not best or spent < least or (spent == least and admitted > newest)) then
+      best, least, newest = key, spent, admitted
+    end
+  end
+  return best
+end
+
+local operations = {hand_back = offer_again}
+
+function operations.admit(key)
+  if redis.call('HSETNX', record(key), 'done', 0) == 1 then
+    redis.call('HSET', record(key), 'admitted', now)
+    offer(key, 'plan')
+  end
+end
+
+-- A worker's cores serve all work in rotation. Its spare processes serve only work that would
+-- otherwise stand still, and the last of them only on trial: see `stand_aside`.
+function operations.claim(worker, cores, processes, holder, seconds)
+  local busy = redis.call('HLEN', held(worker))
+  local on_trial = busy >= processes - 1
+  local key
+  if busy < tonumber(cores) then
+    key = redis.call('LINDEX', TURNS, 0)
+  else
+    key = most_deserving(on_trial)
+  end
   if not key then return nil end
   local unit = redis.call('LPOP', todo(key))
+  redis.call('LREM', TURNS, 1, key)
   if redis.call('LLEN', todo(key)) > 0 then redis.call('RPUSH', TURNS, key) end
-  redis.call('ZADD', LEASES, now + seconds, key .. ' ' .. unit .. ' ' .. token)
+  local lease = table.concat({key, unit, worker, holder}, ' ')
+  redis.call('ZADD', LEASES, now + seconds, lease)
+  redis.call('HSET', held(worker), lease, now)
   redis.call('HSETNX', record(key), 'started', now)
-  return {key, unit, redis.call('HINCRBY', record(key), 'attempts:' .. unit, 1)}
+  redis.call('HINCRBY', record(key), 'held', 1)
+  local mishaps = redis.call('HMGET', record(key), 'deaths:' .. unit, 'lapses:' .. unit)
+  return {lease, mishaps[1] or 0, mishaps[2] or 0, on_trial and 1 or 0}
+end
+
+function operations.stand_aside(lease, processes)
+  local key, _, worker = parts(lease)
+  if redis.call('HLEN', held(worker)) < tonumber(processes) then return 0 end
+  if is_open(key) then redis.call('HSET', record(key), 'slow', 1) end
+  offer_again(lease)
+  return 1
 end
 
 function operations.renew(lease, seconds, share)
@@ -54,47 +122,58 @@ end
 
 function operations.complete(lease, chunks)
   local key, unit = parts(lease)
-  if redis.call('ZREM', LEASES, lease) == 0 or not is_open(key) then return end
+  if not release(lease) then return end
   if unit == 'plan' then
     redis.call('HSET', record(key), 'chunks', chunks)
     for chunk = chunks - 1, 0, -1 do offer(key, chunk) end
   else
     note_share(key, unit, 1)
     redis.call('HINCRBY', record(key), 'done', 1)
+    redis.call('HINCRBY', COUNTS, 'chunks', 1)
   end
   local counts = redis.call('HMGET', record(key), 'done', 'chunks')
   if counts[1] == counts[2] then offer(key, 'combine') end
 end
 
-function operations.hand_back(lease)
-  local key, unit = parts(lease)
-  if redis.call('ZREM', LEASES, lease) == 1 and is_open(key) then
-    redis.call('HINCRBY', record(key), 'attempts:' .. unit, -1)
-    offer(key, unit)
-  end
-end
-
-function operations.reap()
+function operations.reap(grace)
+  -- After a silence, the broker was away or the machine asleep, and nobody could renew.
+  local silent = now - (redis.call('GETSET', 'corral:reaped', now) or now) > tonumber(grace)
+  local lapsed = {}
   for _, lease in ipairs(redis.call('ZRANGEBYSCORE', LEASES, '-inf', now)) do
-    local key, unit = parts(lease)
-    redis.call('ZREM', LEASES, lease)
-    if is_open(key) then offer(key, unit) end
+    if silent then
+      redis.call('ZADD', LEASES, now + grace, lease)
+    else
+      offer_again(lease, 'lapses')
+      table.insert(lapsed, lease)
+    end
   end
+  return lapsed
 end
 
-function operations.forget(key, channel)
+function operations.forget(key, channel, status)
+  if is_open(key) then redis.call('HINCRBY', COUNTS, 'ended:' .. status, 1) end
   redis.call('DEL', record(key), todo(key))
   redis.call('LREM', TURNS, 0, key)
   redis.call('PUBLISH', channel, key)
 end
 
-function operations.announce(worker, seconds)
+function operations.announce(worker, cores, seconds)
   redis.call('ZADD', WORKERS, now + seconds, worker)
-  redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
+  redis.call('HSET', CORES, worker, cores)
+  for _, gone in ipairs(redis.call('ZRANGEBYSCORE', WORKERS, '-inf', now - 600)) do
+    redis.call('ZREM', WORKERS, gone)
+    redis.call('HDEL', CORES, gone)
+    redis.call('DEL', gone, '_kombu.binding.' .. gone)  -- its Celery queue
+  end
 end
 
-function operations.count_workers()
-  return redis.call('ZCOUNT', WORKERS, now, '+inf')
+function operations.workers()
+  local found = {}
+  for _, worker in ipairs(present()) do
+    local cores = tonumber(redis.call('HGET', CORES, worker))
+    table.insert(found, {worker, cores, redis.call('HLEN', held(worker))})
+  end
+  return found
 end
 
 return operations[ARGV[1]](unpack(ARGV, 2))

@@ -1,5 +1,7 @@
 """The live record of open work in Redis: which units are waiting, leased and done."""
 
+import os
+import socket
 import uuid
 from importlib import resources
 from typing import Any, NamedTuple
@@ -10,28 +12,58 @@ from redis.retry import Retry
 
 ENDED_CHANNEL = "corral:ended"
 PLAN, COMBINE = "plan", "combine"
+# Beyond one a core, so that hour-long units cannot shut other work out.
+SPARE_PROCESSES = 2
 
 # The rest is for combining the chunks.
 _CHUNKS_PERCENT = 95
-_TIMEOUT_SECONDS = 3.0
+_TIMEOUT_SECONDS = 2.0
+
+
+class Worker(NamedTuple):
+    """One `corral worker`, with its pool of processes. Its name is also its Celery queue's."""
+
+    name: str
+    cores: int
+    busy: int = 0
+
+    @classmethod
+    def on_this_host(cls, cores: int) -> "Worker":
+        return cls(f"corral-{uuid.uuid4().hex[:12]}@{_host()}", cores)
+
+    @property
+    def is_on_this_host(self) -> bool:
+        return self.name.endswith(f"@{_host()}")
+
+    @property
+    def processes(self) -> int:
+        return self.cores + SPARE_PROCESSES
 
 
 class Lease(NamedTuple):
-    key: str
-    unit: str
-    token: str
-    attempt: int
+    name: str
+    deaths: int = 0  # times that this unit's process died while the rest of its worker lived
+    lapses: int = 0  # times that its whole worker fell silent
+    on_trial: bool = False  # it has its worker's last process, and may not keep it for long
 
     @property
-    def name(self) -> str:
-        return f"{self.key} {self.unit} {self.token}"
+    def key(self) -> str:
+        return self.name.split()[0]
+
+    @property
+    def unit(self) -> str:
+        return self.name.split()[1]
+
+    @property
+    def pid(self) -> int:
+        return int(self.name.split()[3])
 
 
 class Progress(NamedTuple):
-    started: float | None
-    percent: int
-    chunks: int | None
-    done: int
+    started: float | None = None
+    percent: int = 0
+    chunks: int | None = None
+    done: int = 0
 
 
 class Ledger:
@@ -41,7 +73,8 @@ class Ledger:
             decode_responses=True,
             socket_timeout=_TIMEOUT_SECONDS,
             socket_connect_timeout=_TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 1),
+            # Once more for a connection that a restart broke, but never after a timeout.
+            retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
         )
         script = resources.files(__package__).joinpath("ledger.lua").read_text()
         self._script = self._redis.register_script(script)
@@ -51,10 +84,12 @@ class Ledger:
         """Open a record, unless there is one."""
         self._run("admit", key)
 
-    def claim(self) -> Lease | None:
-        token = uuid.uuid4().hex
-        claimed = self._run("claim", token, self.lease_seconds)
-        return Lease(claimed[0], claimed[1], token, claimed[2]) if claimed else None
+    def claim(self, worker: Worker) -> Lease | None:
+        holder = f"{os.getpid()} {uuid.uuid4().hex}"
+        got = self._run(
+            "claim", worker.name, worker.cores, worker.processes, holder, self.lease_seconds
+        )
+        return Lease(got[0], int(got[1]), int(got[2]), bool(got[3])) if got else None
 
     def renew(self, lease: Lease, share_done: float = 0.0) -> bool:
         """False once the lease is lost or the work has been cancelled."""
@@ -65,24 +100,45 @@ class Ledger:
         self._run("complete", lease.name, chunks)
 
     def hand_back(self, lease: Lease) -> None:
-        """Give a unit up without counting the attempt against it."""
+        """End a lease that is still held, with nothing counted against its unit."""
         self._run("hand_back", lease.name)
 
-    def reap(self) -> None:
+    def note_death(self, lease: Lease) -> None:
+        self._run("hand_back", lease.name, "deaths")
+
+    def stand_aside(self, lease: Lease, worker: Worker) -> bool:
+        """Hand back a long unit if its worker has no other process left for small jobs."""
+        return bool(self._run("stand_aside", lease.name, worker.processes))
+
+    def reap(self) -> list[Lease]:
         """Offer again the units whose leases have run out."""
-        self._run("reap")
+        return [Lease(name) for name in self._run("reap", self.lease_seconds / 2)]
 
-    def forget(self, key: str) -> None:
-        self._run("forget", key, ENDED_CHANNEL)
+    def forget(self, key: str, status: str = "removed") -> None:
+        self._run("forget", key, ENDED_CHANNEL, status)
 
-    def announce(self, worker: str, seconds: float) -> None:
-        self._run("announce", worker, seconds)
+    def announce(self, worker: Worker, seconds: float) -> None:
+        self._run("announce", worker.name, worker.cores, seconds)
+
+    def workers(self) -> list[Worker]:
+        return [Worker(*fields) for fields in self._run("workers")]
 
     def count_workers(self) -> int:
-        return int(self._run("count_workers"))
+        """In cores."""
+        return sum(worker.cores for worker in self.workers())
+
+    def leases_of(self, worker: Worker) -> list[Lease]:
+        return [Lease(name) for name in self._redis.hkeys(f"corral:held:{worker.name}")]
 
     def has_unclaimed_units(self) -> bool:
         return bool(self._redis.exists("corral:turns"))
+
+    def take_chore(self, name: str, seconds: float) -> bool:
+        """True for one caller in each period."""
+        return bool(self._redis.set(f"corral:chore:{name}", 1, nx=True, px=int(1000 * seconds) + 1))
+
+    def counts(self) -> dict[str, int]:
+        return {name: int(count) for name, count in self._redis.hgetall("corral:counts").items()}
 
     def progress(self, key: str) -> Progress:
         fields = ("started", "advance", "chunks", "done")
@@ -97,3 +153,7 @@ class Ledger:
 
     def _run(self, *arguments: str | float) -> Any:
         return self._script(args=arguments)
+
+
+def _host() -> str:
+    return "-".join(socket.gethostname().split())

@@ -1,30 +1,78 @@
 """Settings, read from CORRAL_* environment variables."""
 
+import hashlib
+import re
 from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import parse_qs, urlsplit
 
-from pydantic import PositiveFloat, PositiveInt, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from api_schemas.limits import JobLimits
 
+_API_KEY = re.compile(r"(?:([\w.@-]+):)?([!-9;-~]+)", re.ASCII)
+
 
 class Settings(BaseSettings, JobLimits):
-    model_config = SettingsConfigDict(env_prefix="CORRAL_", env_ignore_empty=True)
+    model_config = SettingsConfigDict(
+        env_prefix="CORRAL_", env_ignore_empty=True, hide_input_in_errors=True, allow_inf_nan=False
+    )
 
     data_dir: Path = Path("corral-data")
-    redis_url: str | None = None
+    redis_url: str | None = Field(default=None, repr=False)
+    # Each key, and the owner whose work it sees.
+    api_keys: Annotated[dict[str, str], NoDecode] = Field(default_factory=dict, repr=False)
+    allowed_hosts: Annotated[list[str], NoDecode] = Field(default_factory=list)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
     lease_seconds: PositiveFloat = 10.0
+    drain_seconds: PositiveFloat = 5.0
     max_attempts: PositiveInt = 5
+    max_lapses: PositiveInt = 25
+    export_processes: PositiveInt = 2
     max_body_bytes: PositiveInt = 64 * 2**20
+    max_nesting: PositiveInt = 32
+    max_queued: PositiveInt = 2000
     max_upload_bytes: PositiveInt = 8 * 2**30
     max_dataset_bytes: PositiveInt = 16 * 2**30
+    max_storage_bytes: PositiveInt = 2**40
+    min_free_bytes: NonNegativeInt = 100 * 2**20
+    keep_jobs_days: PositiveFloat | None = None
+    keep_datasets_days: PositiveFloat | None = None
+    sweep_seconds: PositiveFloat = 30.0
 
     @field_validator("redis_url")
     @classmethod
-    def _known_scheme(cls, url: str | None) -> str | None:
-        if url and not url.startswith(("redis://", "rediss://", "unix://")):
+    def _safe_broker(cls, url: str | None) -> str | None:
+        if not url:
+            return url
+        if not url.startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("must start with redis://, rediss:// or unix://")
+        parts = urlsplit(url)
+        if "password" in parse_qs(parts.query) or not (parts.password or parts.scheme == "unix"):
+            raise ValueError(
+                "must hold a password, since whoever reaches the broker controls the workers: "
+                "set `requirepass` in Redis, and write redis://:PASSWORD@HOST:6379/0"
+            )
         return url
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _owners_by_key(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        owners = {}
+        for entry in given.split(","):
+            if not (match := _API_KEY.fullmatch(entry.strip())) or match[2] in owners:
+                raise ValueError("must be different keys, each KEY or NAME:KEY, between commas")
+            name, key = match.groups()
+            owners[key] = name or hashlib.sha256(key.encode()).hexdigest()[:32]
+        return owners
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _host_names(cls, given: Any) -> Any:
+        return given.lower().replace(",", " ").split() if isinstance(given, str) else given
 
     @property
     def broker_url(self) -> str:

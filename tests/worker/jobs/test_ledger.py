@@ -1,12 +1,17 @@
+import os
 import time
 
+import numpy as np
 import pytest
 
 from service.cli.broker import embedded_broker
+from tests.support.stack import wait_for
 from worker.jobs.board import Board
 from worker.jobs.folders import Folder, NewerFormatError
-from worker.jobs.ledger import COMBINE, PLAN, Ledger
+from worker.jobs.ledger import COMBINE, PLAN, Ledger, Worker
 from worker.jobs.settings import Settings
+
+LARGE, SMALL = Worker("large", cores=100), Worker("small", cores=1)
 
 
 @pytest.fixture
@@ -17,53 +22,97 @@ def url(tmp_path):
 
 def planned(ledger, key, chunks):
     ledger.admit(key)
-    lease = ledger.claim()
-    assert (lease.key, lease.unit) == (key, PLAN)
+    lease = ledger.claim(LARGE)
+    assert (lease.key, lease.unit, lease.pid) == (key, PLAN, os.getpid())
     ledger.complete(lease, chunks)
+
+
+def claim_all(ledger, worker=LARGE):
+    return list(iter(lambda: ledger.claim(worker), None))
 
 
 def test_each_chunk_is_claimed_once_and_combining_comes_last(url):
     ledger = Ledger(url, 60)
     planned(ledger, "jobs-a", 3)
     ledger.admit("jobs-a")
-    leases = list(iter(ledger.claim, None))
+    leases = claim_all(ledger)
     assert [lease.unit for lease in leases] == ["0", "1", "2"]
     for lease in leases[:2] * 2:
         ledger.complete(lease)
     ledger.renew(leases[2], 0.5)
-    assert ledger.claim() is None
+    assert ledger.claim(LARGE) is None
     assert ledger.progress("jobs-a").percent == int(95 * 2.5 / 3)
     ledger.complete(leases[2])
-    assert ledger.claim().unit == COMBINE
+    assert ledger.claim(LARGE).unit == COMBINE
 
 
 def test_an_expired_lease_is_offered_again_and_its_holder_is_fenced_out(url):
-    ledger = Ledger(url, 0.01)
+    ledger = Ledger(url, 0.2)
     planned(ledger, "jobs-a", 1)
-    stale = ledger.claim()
-    time.sleep(0.05)
-    ledger.reap()
-    fresh = ledger.claim()
-    assert (fresh.unit, fresh.attempt) == ("0", 2)
+    stale = ledger.claim(LARGE)
+    assert wait_for(ledger.reap) == [stale]
+    fresh = ledger.claim(LARGE)
+    assert (fresh.unit, fresh.deaths, fresh.lapses) == ("0", 0, 1)
     assert not ledger.renew(stale)
     ledger.complete(stale)
     assert ledger.progress("jobs-a").done == 0
+
+
+def test_leases_outlast_a_spell_in_which_nobody_could_renew_them(url):
+    ledger = Ledger(url, 0.05)
+    planned(ledger, "jobs-a", 1)
+    ledger.reap()
+    lease = ledger.claim(LARGE)
+    time.sleep(0.1)
+    assert ledger.reap() == []
+    assert ledger.renew(lease)
 
 
 def test_jobs_take_turns(url):
     ledger = Ledger(url, 60)
     planned(ledger, "jobs-a", 2)
     planned(ledger, "jobs-b", 2)
-    assert [lease.key[-1] for lease in iter(ledger.claim, None)] == list("baba")
+    assert [lease.key[-1] for lease in claim_all(ledger)] == list("baba")
 
 
-def test_open_work_is_readmitted_after_the_ledger_is_lost(url, tmp_path):
+def test_spare_processes_serve_only_jobs_that_stand_still_and_the_last_is_kept_free(url):
+    ledger = Ledger(url, 60)
+    for key in ("jobs-a", "jobs-b"):
+        planned(ledger, key, 5)
+        assert [(lease.key, lease.on_trial) for lease in claim_all(ledger, SMALL)] == [(key, False)]
+    ledger.admit("jobs-c")
+    (last,) = claim_all(ledger, SMALL)
+    assert last.on_trial
+    assert ledger.stand_aside(last, SMALL)
+    assert ledger.claim(SMALL) is None
+    ledger.admit("jobs-d")
+    assert ledger.claim(SMALL).key == "jobs-d"
+
+
+def test_open_work_is_readmitted_after_the_ledger_is_lost_and_progress_holds(url, tmp_path):
     board = Board(Settings(data_dir=tmp_path, redis_url=url))
     folder = Folder.create(tmp_path, "jobs")
-    board.submit(folder, {"process": "ftle"}, {})
+    board.record(folder, {"process": "ftle"}, {})
+    planned(board.ledger, folder.key, 1)
+    board.ledger.renew(board.ledger.claim(LARGE), 0.5)
+    before = board.status(folder)
     board.ledger.forget(folder.key)
     board.recover()
-    assert board.ledger.claim().key == folder.key
+    assert board.ledger.claim(LARGE).key == folder.key
+    after = board.status(folder)
+    assert (after["status"], after["progress"], after["started"]) == (
+        "running",
+        47,
+        before["started"],
+    )
+
+
+def test_an_array_that_was_cut_short_is_never_published(tmp_path):
+    folder = Folder.create(tmp_path, "jobs")
+    with pytest.raises(OSError, match="No space"), folder.publishing(folder.chunk(0)) as draft:
+        np.save(draft / "x.npy", np.zeros(100))
+        os.truncate(draft / "x.npy", 900)
+    assert not folder.chunk(0).exists()
 
 
 def test_the_first_to_publish_wins(tmp_path):

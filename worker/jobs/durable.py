@@ -1,0 +1,57 @@
+"""Writes that are whole or absent, even after a power cut or on a full disk."""
+
+import errno
+import math
+import os
+import uuid
+from pathlib import Path
+
+from numpy.lib import format as npy
+
+
+def write_whole(path: Path, text: str) -> None:
+    draft = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        sync(draft)
+        draft.replace(path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
+    sync(path.parent)
+
+
+def sync_tree(folder: Path) -> None:
+    for path in folder.iterdir():
+        if path.is_dir():
+            sync_tree(path)
+            continue
+        if path.suffix == ".npy":
+            _check_array_is_whole(path)
+        sync(path)
+    sync(folder)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    # NumPy reports a short write with no error number.
+    return error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error)
+
+
+def _check_array_is_whole(path: Path) -> None:
+    """NumPy writes through a C buffer, and may not notice that its last piece found no room."""
+    with path.open("rb") as file:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        if path.stat().st_size < file.tell() + math.prod(shape) * dtype.itemsize:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

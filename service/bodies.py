@@ -9,12 +9,18 @@ from starlette.requests import ClientDisconnect
 
 from api_schemas.base import SpecError
 
+_CONTAINERS = (dict, list)
+
+
+def declared_length(request: Request) -> int:
+    return int(request.headers.get("content-length", 0))
+
 
 async def limited_stream(request: Request, most_bytes: int, setting: str) -> AsyncIterator[bytes]:
     too_large = HTTPException(
         413, f"The body is over the limit of {most_bytes:,} bytes. Send less, or raise {setting}."
     )
-    if int(request.headers.get("content-length", 0)) > most_bytes:
+    if declared_length(request) > most_bytes:
         raise too_large
     received = 0
     try:
@@ -39,6 +45,18 @@ def parse_json(body: bytes) -> Any:
         raise SpecError("body", "is not text in UTF-8 or UTF-16: save it as UTF-8") from None
     except (RecursionError, ValueError):
         raise SpecError("body", "is nested too deeply, or holds too long a number") from None
+
+
+def check_nesting(document: Any, most_levels: int) -> None:
+    level = [document] if isinstance(document, _CONTAINERS) else []
+    for _ in range(most_levels):
+        members = (part.values() if isinstance(part, dict) else part for part in level)
+        level = [inner for member in members for inner in member if isinstance(inner, _CONTAINERS)]
+        if not level:
+            return
+    raise SpecError(
+        "body", f"is nested more than {most_levels} deep: flatten it, or raise CORRAL_MAX_NESTING"
+    )
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

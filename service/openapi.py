@@ -1,4 +1,4 @@
-"""Request bodies that routes parse themselves, added to the OpenAPI document."""
+"""What the OpenAPI document lacks: bodies that routes parse themselves, and API keys."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
+
+from service.access import PUBLIC_PATHS
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -25,5 +27,20 @@ def describe_bodies(app: FastAPI, models: Iterable[type[BaseModel]]) -> None:
             _, schemas = models_json_schema(described, ref_template=_REFERENCE)  # type: ignore[arg-type]
             document["components"]["schemas"].update(schemas["$defs"])
         return generate()
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def describe_keys(app: FastAPI) -> None:
+    """Gives /docs its Authorize button."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}]
+        for path in document["paths"].keys() & PUBLIC_PATHS:
+            document["paths"][path]["get"]["security"] = []
+        return document
 
     app.openapi = openapi  # type: ignore[method-assign]

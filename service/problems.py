@@ -1,6 +1,7 @@
 """Every error as application/problem+json, from one table of exceptions."""
 
 import difflib
+import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -13,7 +14,9 @@ from starlette.exceptions import HTTPException
 
 from api_schemas.base import SpecError
 from api_schemas.documents import FieldProblem, Problem
+from worker.jobs.durable import is_disk_full
 from worker.jobs.folders import NewerFormatError, NotFoundError
+from worker.jobs.intake import InUseError, NoRoomError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "5"}
@@ -26,7 +29,9 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 _MOST_FIELD_PROBLEMS = 20
-_STATUS_OF = {NotFoundError: 404, NewerFormatError: 409}
+_STATUS_OF = {NotFoundError: 404, NewerFormatError: 409, InUseError: 409, NoRoomError: 429}
+
+_log = logging.getLogger(__name__)
 
 
 class InvalidInputError(ValueError):
@@ -101,7 +106,14 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RedisError):
         return problem(503, "The broker does not answer. Try again shortly.", headers=RETRY_SOON)
     if type(error) in _STATUS_OF:
-        return problem(_STATUS_OF[type(error)], _printable(str(error)))
+        headers = RETRY_SOON if isinstance(error, NoRoomError) else None
+        return problem(_STATUS_OF[type(error)], _printable(str(error)), headers=headers)
+    if isinstance(error, FileNotFoundError) and request.method == "GET":
+        return problem(404, "It was removed while it was being read.")
+    fields = {"method": request.method, "path": request.scope["path"], **request.path_params}
+    _log.error("request failed: %r", error, extra={"fields": fields})
+    if is_disk_full(error):
+        return problem(507, "The data folder's disk is full. Delete results or datasets.")
     if isinstance(error, OSError) and error.strerror:
         return problem(507, f"The service could not use its data folder: {error.strerror}.")
     return problem(500, "Corral met an internal error. The service's log has the rest.")

@@ -1,5 +1,6 @@
 """Streaming a multipart upload straight into a dataset's folder."""
 
+import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -11,6 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import SpecError
 from service.bodies import limited_stream
+from worker.jobs.durable import sync_tree
 
 MOST_FILES = 5000
 _LONGEST_FIELD = 4096
@@ -30,11 +32,16 @@ async def receive_upload(request: Request, into: Path, most_bytes: int) -> Uploa
     media_type, parameters = parse_options_header(request.headers.get("content-type"))
     if media_type.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
         raise SpecError("files", _HOW)
+    # If the broker is down, say so before gigabytes have been sent.
+    await run_in_threadpool(request.app.state.board.ledger.workers)
+    setting = "CORRAL_MAX_UPLOAD_BYTES"
+    if (room := getattr(request.state, "room", most_bytes)) < most_bytes:
+        most_bytes, setting = room, "CORRAL_MAX_STORAGE_BYTES if the disk has space"
     into.mkdir()
     receiver = _Receiver(into)
     try:
         parser = MultipartParser(parameters[b"boundary"], receiver.callbacks)  # type: ignore[arg-type]
-        async for piece in limited_stream(request, most_bytes, "CORRAL_MAX_UPLOAD_BYTES"):
+        async for piece in limited_stream(request, most_bytes, setting):
             await run_in_threadpool(parser.write, piece)
     except FormParserError:
         raise SpecError("files", f"the body is malformed: {_HOW}") from None
@@ -42,7 +49,21 @@ async def receive_upload(request: Request, into: Path, most_bytes: int) -> Uploa
         receiver.close_file()
     if not receiver.complete or not receiver.upload.names:
         raise SpecError("files", f"no whole file arrived: {_HOW}")
-    return receiver.upload
+    await run_in_threadpool(sync_tree, into)
+    upload = receiver.upload
+    if "idempotency-key" in request.headers:
+        # Not the body itself, whose boundary a client draws afresh for each try.
+        digests = await run_in_threadpool(_digests, into, len(upload.names))
+        request.state.sent = [upload.names, upload.options, digests]
+    return upload
+
+
+def _digests(folder: Path, count: int) -> list[str]:
+    digests = []
+    for index in range(count):
+        with (folder / str(index)).open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digests
 
 
 class _Receiver:

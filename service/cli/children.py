@@ -1,6 +1,7 @@
 """A child process that is restarted if it dies, and that does not outlive its parent."""
 
 import ctypes
+import logging
 import os
 import signal
 import subprocess
@@ -14,6 +15,8 @@ _PR_SET_PDEATHSIG = 1
 _MOST_QUICK_DEATHS = 3
 _QUICK_SECONDS = 10
 _LIBC = ctypes.CDLL(None)
+
+_log = logging.getLogger(__name__)
 
 
 class Child:
@@ -39,14 +42,14 @@ class Child:
         self._quick_deaths = self._quick_deaths + 1 if failed else 0
         if self._quick_deaths >= _MOST_QUICK_DEATHS:
             return False
-        print(f"corral: the {self.name} stopped; starting it again", file=sys.stderr)
+        _log.warning("the %s stopped; starting it again", self.name)
         self._start()
         return True
 
-    def stop(self) -> None:
+    def stop(self, drain_seconds: float = 0) -> None:
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_STOP_SECONDS)
+            self._process.wait(drain_seconds + _STOP_SECONDS)
         self._kill_group()
         self._process.wait()
 

@@ -5,16 +5,23 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from redis import BusyLoadingError, RedisError
+from redis import RedisError
 
 from service.cli.broker import embedded_broker
 from service.cli.children import Child
-from service.cli.startup import listen, load_settings, stop_with, worker_command
+from service.cli.startup import (
+    address_of,
+    check_exposure,
+    connect,
+    listen,
+    load_settings,
+    stop_with,
+    worker_command,
+)
 from worker.jobs.ledger import Ledger
-from worker.jobs.settings import Settings
 
 _WATCH_SECONDS = 0.05
 _READY = """\
@@ -24,23 +31,24 @@ Try:
   curl {url}/jobs/JOB_ID/results/ftle.png -o ftle.png"""
 
 
-def serve_locally(port: int, data_dir: Path, workers: int) -> None:
+def serve_locally(host: str, port: int, data_dir: Path, workers: int, anonymous: bool) -> None:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stop.set())
     settings = load_settings(data_dir, needs_broker=False)
+    check_exposure(host, settings, anonymous)
     with ExitStack() as stack:
         stack.enter_context(_sole_launcher(settings.data_dir))
-        listener = stack.enter_context(listen("127.0.0.1", port))
+        listener = stack.enter_context(listen(host, port))
         children = []
         if not settings.redis_url:
             url, broker = stack.enter_context(embedded_broker(settings.data_dir / "broker"))
             settings = settings.model_copy(update={"redis_url": url})
             children.append(broker)
-        ledger = _connect(settings)
+        ledger = connect(settings)
         print("Starting. The first start compiles the kernels.", file=sys.stderr)
         children.append(Child("worker", *worker_command(settings, workers)))
-        stack.callback(children[-1].stop)
+        stack.callback(children[-1].stop, settings.drain_seconds)
 
         # Imported only now, so that the workers load at the same time.
         from service.cli.server import ApiServer
@@ -51,7 +59,7 @@ def serve_locally(port: int, data_dir: Path, workers: int) -> None:
         stack.callback(api.join)
         stack.callback(server.handle_exit, signal.SIGTERM, None)
 
-        greeting = _READY.format(url=f"http://127.0.0.1:{listener.getsockname()[1]}")
+        greeting = _READY.format(url=address_of(listener))
         while not stop.wait(_WATCH_SECONDS):
             for child in children:
                 if not child.keep_alive():
@@ -72,16 +80,6 @@ def _sole_launcher(data_dir: Path) -> Iterator[None]:
         except BlockingIOError:
             stop_with(f"Corral is already serving {data_dir}: stop it, or use another --data-dir")
         yield
-
-
-def _connect(settings: Settings) -> Ledger:
-    ledger = Ledger(settings.broker_url, settings.lease_seconds)
-    try:
-        with suppress(BusyLoadingError):
-            ledger.count_workers()
-    except RedisError as error:
-        stop_with(f"the broker does not answer ({error}): check CORRAL_REDIS_URL")
-    return ledger
 
 
 def _count_workers(ledger: Ledger) -> int:

@@ -16,12 +16,21 @@ app = typer.Typer(
 )
 
 Port = Annotated[int, typer.Option(min=0, max=65535, envvar="CORRAL_PORT", help="0 picks one.")]
+Host = Annotated[str, typer.Option(envvar="CORRAL_HOST", help="The address to listen on.")]
+Anonymous = Annotated[
+    bool,
+    typer.Option(
+        "--allow-anonymous",
+        envvar="CORRAL_ALLOW_ANONYMOUS",
+        help="Listen beyond loopback although CORRAL_API_KEYS is not set.",
+    ),
+]
 DataDir = Annotated[
     Path, typer.Option(envvar="CORRAL_DATA_DIR", help="Where datasets and results are kept.")
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, envvar="CORRAL_WORKERS", help="Worker processes; one a core by default."),
+    typer.Option(min=1, envvar="CORRAL_WORKERS", help="Cores to compute on; all by default."),
 ]
 DEFAULT_DATA_DIR = Path("corral-data")
 
@@ -40,24 +49,35 @@ def options(
 
 
 @app.command()
-def serve(port: Port = 8000, data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None) -> None:
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    workers: Workers = None,
+    anonymous: Anonymous = False,
+) -> None:
     """Start the broker, the workers and the API on this machine."""
     from service.cli.launcher import serve_locally
 
-    serve_locally(port, data_dir, workers or _cores())
+    serve_locally(host, port, data_dir, workers or _cores(), anonymous)
 
 
 @app.command()
 def api(
-    host: Annotated[str, typer.Option(envvar="CORRAL_HOST")] = "127.0.0.1",
+    host: Host = "127.0.0.1",
     port: Port = 8000,
     data_dir: DataDir = DEFAULT_DATA_DIR,
+    anonymous: Anonymous = False,
 ) -> None:
     """Run the API alone, against CORRAL_REDIS_URL."""
     from service.cli.server import ApiServer
-    from service.cli.startup import listen, load_settings
+    from service.cli.startup import address_of, check_exposure, listen, load_settings
 
-    ApiServer(load_settings(data_dir, needs_broker=True)).run([listen(host, port)])
+    settings = load_settings(data_dir, needs_broker=True)
+    check_exposure(host, settings, anonymous)
+    listener = listen(host, port)
+    typer.echo(f"Corral's API is listening at {address_of(listener)}")
+    ApiServer(settings).run([listener])
 
 
 @app.command()
@@ -69,6 +89,16 @@ def worker(data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None) -> Non
         load_settings(data_dir, needs_broker=True), workers or _cores()
     )
     os.execve(command[0], command, environment)
+
+
+@app.command()
+def check_worker(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
+    """Succeed if a worker on this host is warmed up and in touch with the broker."""
+    from service.cli.startup import connect, load_settings, stop_with
+
+    workers = connect(load_settings(data_dir, needs_broker=True)).workers()
+    if not any(worker.is_on_this_host for worker in workers):
+        stop_with("no worker on this host is ready: run `corral worker`, or see its log")
 
 
 def _cores() -> int:

@@ -16,7 +16,8 @@ class ApiServer(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 self._app,
-                log_level="warning",
+                log_config=None,
+                access_log=False,
                 timeout_graceful_shutdown=_GRACE_SECONDS,
                 timeout_keep_alive=75,
             )

@@ -1,14 +1,19 @@
 """What the commands that run a part of the service have in common."""
 
+import ipaddress
 import os
 import socket
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from pydantic import ValidationError
+from redis import BusyLoadingError, RedisError
 
+from worker.jobs.ledger import Ledger
+from worker.jobs.logs import start_logging
 from worker.jobs.settings import Settings
 
 
@@ -20,7 +25,8 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
     try:
         settings = Settings(data_dir=data_dir.absolute())
     except ValidationError as error:
-        stop_with("; ".join(f"CORRAL_{e['loc'][0]}: ".upper() + e["msg"] for e in error.errors()))
+        faults = (f"CORRAL_{e['loc'][0]}: ".upper() + e["msg"] for e in error.errors())
+        stop_with("; ".join(faults).replace("Value error, ", ""))
     if needs_broker and not settings.redis_url:
         stop_with("set CORRAL_REDIS_URL, or run `corral serve` for a built-in broker")
     try:
@@ -28,7 +34,36 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
         tempfile.TemporaryFile(dir=settings.data_dir).close()
     except OSError as error:
         stop_with(f"cannot write to {data_dir} ({error.strerror}): choose another --data-dir")
+    start_logging(settings.log_level)
     return settings
+
+
+def connect(settings: Settings) -> Ledger:
+    ledger = Ledger(settings.broker_url, settings.lease_seconds)
+    try:
+        with suppress(BusyLoadingError):
+            ledger.workers()
+    except RedisError as error:
+        stop_with(f"the broker does not answer ({error}): check CORRAL_REDIS_URL")
+    return ledger
+
+
+def check_exposure(host: str, settings: Settings, anonymous: bool) -> None:
+    try:
+        is_local = host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        is_local = False
+    if not (is_local or settings.api_keys or anonymous):
+        stop_with(
+            f"anyone who can reach {host!r} could run jobs and delete results: "
+            "set CORRAL_API_KEYS, or pass --allow-anonymous"
+        )
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def listen(host: str, port: int) -> socket.socket:

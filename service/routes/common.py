@@ -1,22 +1,36 @@
 """What several routes need of a request."""
 
+import hashlib
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Annotated, cast
+from contextlib import contextmanager
+from typing import Annotated, Any, cast
 
 from fastapi import Depends, Header, HTTPException, Query, Request
 
+from api_schemas.base import SpecError
 from api_schemas.documents import Link
+from service.bodies import declared_length
+from service.exporters import Exporters
 from service.waiting import Waiter, wanted_wait
 from worker.jobs.board import Board
-from worker.jobs.folders import Document, Folder, Kind, NotFoundError
+from worker.jobs.folders import Document, Folder, Kind, viewer
+from worker.jobs.intake import Intake, Ticket
+from worker.jobs.storage import Storage
+
+_LONGEST_IDEMPOTENCY_KEY = 255
 
 
 class Call:
+    """The way to stored work. It sees only its owner's folders: see `viewer`."""
+
     def __init__(self, request: Request) -> None:
-        self.request = request
-        self.board = cast(Board, request.app.state.board)
-        self.waiter = cast(Waiter, request.app.state.waiter)
+        self.request, self.owner, state = request, viewer.get(), request.app.state
+        self.board = cast(Board, state.board)
+        self.waiter = cast(Waiter, state.waiter)
+        self.exporters = cast(Exporters, state.exporters)
+        self._intake = cast(Intake, state.intake)
+        self._storage = cast(Storage, state.storage)
 
     def url(self, path: str) -> str:
         return f"{str(self.request.base_url).rstrip('/')}{path}"
@@ -30,27 +44,70 @@ class Call:
     def newest_first(self, kind: Kind) -> list[Folder]:
         return Folder.newest_first(self.board.data_dir, kind)
 
+    def earlier(self, sent: Any) -> Folder | None:
+        """What a request with this Idempotency-Key and the same content created, if one did."""
+        self.request.state.sent = sent
+        ticket = self._ticket(sent)
+        return self._intake.redeem(ticket) if ticket else None
+
     @contextmanager
     def creating(self, kind: Kind) -> Iterator[Folder]:
         """A new folder, which is removed unless the block ends well."""
+        name = self._ticket_name()
+        if not (name and self._intake.look_up(name)[0]):
+            self._check_room()
         folder = Folder.create(self.board.data_dir, kind)
         try:
             yield folder
         except BaseException:
             folder.remove()
             raise
+        finally:
+            self._storage.measure(folder)
 
     def submit(self, folder: Folder, request: Document, inputs: Document) -> Folder:
-        self.board.submit(folder, request, inputs)
-        return folder
+        """Use the folder that this returns: for a retry, it is the first request's."""
+        ticket = self._ticket(getattr(self.request.state, "sent", [request, inputs]))
+        accepted = self._intake.submit(folder, request | {"owner": self.owner}, inputs, ticket)
+        if accepted != folder:
+            folder.remove()
+        return accepted
+
+    def dismiss(self, folder: Folder) -> None:
+        """Refused while open work reads the folder."""
+        self._intake.dismiss(folder)
+        self._storage.measure(folder)
 
     def remove(self, folder: Folder) -> None:
         """Refused while open work reads the folder."""
-        for job in self.board.open_work():
-            with suppress(NotFoundError):
-                if folder.key in job.request().get("uses", ()) and not job.ending():
-                    raise HTTPException(409, f"Job {job.id} is using it. Wait, or cancel the job.")
-        self.board.remove(folder)
+        self._intake.remove(folder)
+        self._storage.measure(folder)
+
+    def _check_room(self) -> None:
+        self._intake.check_queue()
+        if declared_length(self.request) > (room := self._storage.room()):
+            raise HTTPException(
+                413,
+                f"There is room for only {room:,} more bytes. Send less, delete results or "
+                "datasets, or raise CORRAL_MAX_STORAGE_BYTES if the disk has space.",
+            )
+        self.request.state.room = room
+
+    def _ticket(self, sent: Any) -> Ticket | None:
+        name = self._ticket_name()
+        return Ticket(name, _digest([self.request.url.path, sent])) if name else None
+
+    def _ticket_name(self) -> str | None:
+        key = self.request.headers.get("idempotency-key")
+        if key is not None and not 0 < len(key) <= _LONGEST_IDEMPOTENCY_KEY:
+            raise SpecError(
+                "Idempotency-Key", f"must have 1 to {_LONGEST_IDEMPOTENCY_KEY} characters"
+            )
+        return key and _digest([self.owner, key])
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 async def _call(request: Request) -> Call:

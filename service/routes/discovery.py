@@ -1,6 +1,7 @@
-"""The landing page, conformance and health."""
+"""The landing page, conformance, health and metrics."""
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from api_schemas import __version__
 from api_schemas.documents import Conformance, Health, LandingPage
@@ -51,3 +52,10 @@ def health(call: CallDep) -> Health:
         detail = "No worker is ready. A first start compiles the kernels; else run `corral worker`."
         raise HTTPException(503, detail, RETRY_SOON)
     return Health(workers=workers)
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(call: CallDep) -> Response:
+    """In Prometheus's text format."""
+    text = generate_latest(call.request.app.state.metrics.registry)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

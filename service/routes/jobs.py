@@ -54,7 +54,7 @@ async def get_job(call: CallDep, job_id: str, wait: Wait) -> JobStatus:
 def dismiss_job(call: CallDep, job_id: str) -> JobStatus:
     """Cancel the job, or remove its results."""
     folder = call.find("jobs", job_id)
-    call.board.dismiss(folder)
+    call.dismiss(folder)
     return job_status(call, folder)
 
 

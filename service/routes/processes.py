@@ -13,7 +13,7 @@ from api_schemas.documents import JobStatus, ProcessDescription, ProcessList, Pr
 from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec
 from service.admission import admit
-from service.bodies import limited_stream, parse_json
+from service.bodies import check_nesting, limited_stream, parse_json
 from service.openapi import json_body
 from service.problems import InvalidInputError, field_problems
 from service.routes.common import Call, CallDep, Wait
@@ -104,6 +104,9 @@ def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
 
 def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Folder:
     given = parse_json(body)
+    check_nesting(given, call.board.settings.max_nesting)
+    if earlier := call.earlier(given):
+        return earlier
     try:
         inputs = Execute.model_validate(given).inputs
     except ValidationError as error:

@@ -1,19 +1,19 @@
 """A finished job's summary, arrays and pictures."""
 
 import hashlib
-from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import FileResponse
+from starlette.concurrency import run_in_threadpool
 
 from api_schemas import __version__
 from api_schemas.base import SpecError
 from api_schemas.documents import OutputLink
 from service.export import FORMATS, NETCDF, formats_of
-from service.export.netcdf import write_netcdf
-from service.export.slices import sliced
+from service.exporting import keep, kept_path, write_part
 from service.routes.common import Call, CallDep
 from worker.jobs.folders import Folder, NotFoundError
 from worker.jobs.results import Result
@@ -48,43 +48,40 @@ def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
 
 
 @router.get("/jobs/{job_id}/results/all.nc", response_class=FileResponse)
-def get_netcdf(call: CallDep, job_id: str) -> Response:
+async def get_netcdf(call: CallDep, job_id: str) -> Response:
     """Every array as CF NetCDF, with units, the resolved spec, the seed and the version."""
-    folder = _finished(call, job_id)
-
-    def respond() -> Response:
-        path = _kept(folder, "all.nc", lambda draft: write_netcdf(Result.load(folder.end), draft))
-        return FileResponse(path, media_type=NETCDF, filename=f"corral-{folder.id[:8]}.nc")
-
-    return _unless_cached(call, respond)
+    folder, headers = _finished(call, job_id), _cache_headers(call)
+    if _is_fresh(call, headers):
+        return Response(None, 304, headers)
+    path = await _kept(call, folder, "all", "nc")
+    return FileResponse(path, 200, headers, NETCDF, filename=f"corral-{folder.id[:8]}.nc")
 
 
 @router.get("/jobs/{job_id}/results/{name}.{suffix}", response_class=FileResponse)
-def get_output(call: CallDep, job_id: str, name: str, suffix: str, part: Slice = None) -> Response:
+async def get_output(
+    call: CallDep, job_id: str, name: str, suffix: str, part: Slice = None
+) -> Response:
     """One output, in one of the formats that the results list for it."""
-    folder = _finished(call, job_id)
-    result = Result.load(folder.end)
-    if name not in result.outputs:
-        raise NotFoundError(f"There is no output {name[:64]!r}. Try: {', '.join(result.outputs)}.")
-    if suffix not in (suitable := formats_of(result, name)):
-        raise NotFoundError(f"{name} has no such format. Try: {', '.join(suitable)}.")
+    folder, headers = _finished(call, job_id), _cache_headers(call)
+    formats = await run_in_threadpool(_formats_by_output, folder)
+    if name not in formats:
+        raise NotFoundError(f"There is no output {name[:64]!r}. Try: {', '.join(formats)}.")
+    if suffix not in formats[name]:
+        raise NotFoundError(f"{name} has no such format. Try: {', '.join(formats[name])}.")
     chosen = FORMATS[suffix]
     if part is not None and not chosen.sliceable:
         raise SpecError("slice", "works with .npy, .json and .csv only")
-
-    def respond() -> Response:
-        if suffix == "npy" and part is None:
-            return FileResponse(folder.end / f"{name}.npy", media_type=chosen.media_type)
-        if part is not None:
-            return Response(
-                chosen.write(sliced(result, name, part), name), 200, None, chosen.media_type
-            )
-        path = _kept(
-            folder, f"{name}.{suffix}", lambda p: p.write_bytes(chosen.write(result, name))
-        )
-        return FileResponse(path, media_type=chosen.media_type)
-
-    return _unless_cached(call, respond)
+    if _is_fresh(call, headers):
+        return Response(None, 304, headers)
+    if part is not None:
+        # Copying part of an array is quick, and should not queue behind pictures.
+        run = run_in_threadpool if suffix == "npy" else call.exporters.run
+        content = await run(write_part, folder, name, suffix, part)
+        return Response(content, 200, headers, chosen.media_type)
+    path = folder.end / f"{name}.npy"
+    if suffix != "npy":
+        path = await _kept(call, folder, name, suffix)
+    return FileResponse(path, 200, headers, chosen.media_type, stat_result=path.stat())
 
 
 def _finished(call: Call, job_id: str) -> Folder:
@@ -99,21 +96,26 @@ def _finished(call: Call, job_id: str) -> Folder:
     return folder
 
 
-def _kept(folder: Folder, name: str, write: Callable[[Path], object]) -> Path:
+@lru_cache(maxsize=1024)
+def _formats_by_output(folder: Folder) -> dict[str, list[str]]:
+    result = Result.load(folder.end)
+    return {name: formats_of(result, name) for name in result.outputs}
+
+
+async def _kept(call: Call, folder: Folder, name: str, suffix: str) -> Path:
     """A file derived from the results, made on first use."""
-    target = folder.end / f"derived-{__version__}" / name
-    if not target.exists():
-        with folder.publishing(target) as draft:
-            write(draft / "file")
-    return target / "file"
+    path = kept_path(folder, name, suffix)
+    if not path.exists():
+        await call.exporters.run(keep, folder, name, suffix)
+    return path
 
 
-def _unless_cached(call: Call, respond: Callable[[], Response]) -> Response:
+def _cache_headers(call: Call) -> dict[str, str]:
     """Results never change, so their address and the release identify them."""
     url = call.request.url
     digest = hashlib.sha256(f"{__version__} {url.path}?{url.query}".encode()).hexdigest()
-    tag = f'"{digest[:32]}"'
-    fresh = tag in call.request.headers.get("if-none-match", "")
-    response = Response(status_code=304) if fresh else respond()
-    response.headers["ETag"] = tag
-    return response
+    return {"ETag": f'"{digest[:32]}"'}
+
+
+def _is_fresh(call: Call, headers: dict[str, str]) -> bool:
+    return headers["ETag"] in call.request.headers.get("if-none-match", "")

@@ -13,4 +13,6 @@ USER 1000
 WORKDIR /data
 ENV CORRAL_DATA_DIR=/data
 EXPOSE 8000
+HEALTHCHECK --start-period=3m \
+    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health')"]
 CMD ["corral", "api", "--host", "0.0.0.0"]

@@ -1,26 +1,78 @@
+# Needs CORRAL_REDIS_PASSWORD and CORRAL_API_KEYS: see docs/operations.md.
+# More workers: docker compose up --detach --scale worker=4
+
+x-environment: &environment
+  CORRAL_DATA_DIR: /data
+  CORRAL_REDIS_URL: "redis://:${CORRAL_REDIS_PASSWORD:?set it from openssl rand -hex 24}@redis:6379/0"
+
 x-corral: &corral
   build: .
-  environment:
-    CORRAL_REDIS_URL: redis://redis:6379/0
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 20s
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
   volumes:
     - data:/data
   depends_on:
-    - redis
+    redis:
+      condition: service_healthy
 
 services:
   api:
     <<: *corral
     command: ["corral", "api", "--host", "0.0.0.0", "--port", "8000"]
+    environment:
+      <<: *environment
+      CORRAL_API_KEYS: "${CORRAL_API_KEYS:?set it from openssl rand -hex 24}"
     ports:
-      - "127.0.0.1:8000:8000"
+      - "${CORRAL_PUBLISH:-127.0.0.1:8000}:8000"
+    healthcheck:
+      test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health')"]
+      interval: 15s
+      timeout: 10s
+      # The workers compile their kernels first.
+      start_period: 3m
 
   worker:
     <<: *corral
     command: ["corral", "worker"]
+    environment:
+      <<: *environment
+      CORRAL_WORKERS: "${CORRAL_WORKERS:-}"
+    healthcheck:
+      test: ["CMD", "corral", "check-worker"]
+      interval: 30s
+      timeout: 20s
+      start_period: 3m
 
   redis:
     image: redis:7-alpine
-    command: ["redis-server", "--appendonly", "yes", "--maxmemory-policy", "noeviction"]
+    user: redis
+    restart: unless-stopped
+    command:
+      - redis-server
+      - --bind
+      - 0.0.0.0
+      - --port
+      - "6379"
+      - --dir
+      - /data
+      - --requirepass
+      - "${CORRAL_REDIS_PASSWORD:?set it from openssl rand -hex 24}"
+      - --appendonly
+      - "yes"
+      - --maxmemory-policy
+      - noeviction
+    environment:
+      REDISCLI_AUTH: "${CORRAL_REDIS_PASSWORD:?set it from openssl rand -hex 24}"
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD-SHELL", "redis-cli -p 6379 ping | grep -q PONG"]
+      interval: 5s
+      timeout: 5s
 
 volumes:
   data:
+  redis:

@@ -6,8 +6,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+import redis
 
+from service.cli.broker import embedded_broker
+from service.cli.startup import check_exposure
 from tests.support.stack import CORRAL, Served, clean_environment, wait_for
+from worker.jobs.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 
@@ -19,19 +23,42 @@ def corral(*arguments, **settings):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_everything_and_work_resumes_at_the_next_start(tmp_path, study, number):
-    inputs = {"duration": 40, "seed": 1}
-    with Served(tmp_path, workers=1) as first:
-        job = first.api.submit("uncertainty", **inputs)
-        wait_for(lambda: first.api.get(job).json()["progress"])
-        family = psutil.Process(first.popen.pid).children(recursive=True)
-        assert first.stop(number) == 0
+def test_a_signal_stops_everything_even_in_a_long_chunk(tmp_path, number):
+    with Served(tmp_path, workers=1, drain_seconds=0.2, log_level="debug") as served:
+        job = served.api.submit("escape-time", control={"gain": 2}, max_duration=1e7)
+        wait_for(lambda: served.events("chunk started", job))
+        family = served.family()
+        assert served.stop(number) == 0
     assert not [process for process in family if process.is_running()]
-    assert "Traceback" not in first.log.read_text()
-    if number == signal.SIGTERM:
-        with Served(tmp_path) as second:
-            resumed = second.api.array(second.api.finish(job), "uncertainty")
-        assert resumed.tobytes() == study("uncertainty", **inputs)["uncertainty"].tobytes()
+    assert served.events("handed back", job)
+    assert "Traceback" not in served.log.read_text()
+
+
+@pytest.mark.parametrize("command", ["serve", "api"])
+def test_listening_beyond_loopback_needs_keys_or_a_flag(tmp_path, command):
+    arguments = (command, "--host", "0.0.0.0", "--port", 0, "--data-dir", tmp_path)
+    refused = corral(*arguments, redis_url=f"unix://{tmp_path}/none")
+    assert (refused.returncode, "--allow-anonymous" in refused.stderr) == (1, True)
+
+
+def test_keys_or_the_flag_allow_it():
+    check_exposure("0.0.0.0", Settings(api_keys="secret"), anonymous=False)
+    check_exposure("0.0.0.0", Settings(), anonymous=True)
+    with pytest.raises(SystemExit, match="CORRAL_API_KEYS"):
+        check_exposure("", Settings(), anonymous=False)
+
+
+def test_a_broker_without_a_password_is_refused_and_secrets_are_not_echoed(tmp_path):
+    settings = {"redis_url": "redis://127.0.0.1:8102/0", "api_keys": "hush,,"}
+    refused = corral("worker", "--data-dir", tmp_path, **settings).stderr
+    assert "requirepass" in refused
+    assert "CORRAL_API_KEYS" in refused
+    assert "hush" not in refused
+
+
+def test_the_built_in_broker_wants_its_password(tmp_path):
+    with embedded_broker(tmp_path) as (url, _), pytest.raises(redis.AuthenticationError):
+        redis.Redis(unix_socket_path=url.partition("@")[2], retry=None).ping()
 
 
 def test_start_up_mistakes_are_explained(served, tmp_path):

@@ -1,16 +1,19 @@
 """Real Corral processes on loopback, and a thin client for them."""
 
 import io
+import json
 import os
 import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 
 CORRAL = str(Path(sys.executable).with_name("corral"))
 WAIT = {"Prefer": "wait=120"}
@@ -22,6 +25,15 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
     return found
+
+
+def are_gone(processes):
+    """An orphan that has died may never be collected, in a container."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                return False
+    return True
 
 
 def clean_environment(**settings):
@@ -89,6 +101,30 @@ class Process:
     def __exit__(self, *_):
         self.stop()
 
+    def announced(self, pattern):
+        """The first group of a pattern, once the output holds it."""
+
+        def found():
+            assert self.popen.poll() is None, self.log.read_text()
+            return re.search(pattern, self.log.read_text())
+
+        try:
+            return wait_for(found, 240)[1]
+        except BaseException:
+            self.stop()
+            raise
+
+    def events(self, event, job=None):
+        """The lines of its log that tell of this event, and of this job."""
+        lines = self.log.read_text().split("\n")[:-1]
+        entries = (json.loads(line) for line in lines if line.startswith("{"))
+        job_id = job and job.rpartition("/")[2]
+        return [e for e in entries if e["event"] == event and job_id in (None, e.get("job_id"))]
+
+    def family(self):
+        process = psutil.Process(self.popen.pid)
+        return [process, *process.children(recursive=True)]
+
     def stop(self, with_signal=signal.SIGTERM):
         self.popen.send_signal(with_signal)
         try:
@@ -105,13 +141,5 @@ class Served(Process):
         self.data_dir = folder / "data dir"
         command = [corral, "serve", "--port", 0, "--data-dir", self.data_dir, "--workers", workers]
         super().__init__(command, folder / "serve.log", clean_environment(**settings), folder)
-        try:
-            self.url = wait_for(self._announced, 240)[1]
-        except BaseException:
-            self.stop()
-            raise
+        self.url = self.announced(r"ready at (http://\S+)\s")
         self.api = Api(self.url)
-
-    def _announced(self):
-        assert self.popen.poll() is None, self.log.read_text()
-        return re.search(r"ready at (http://\S+)", self.log.read_text())

@@ -4,9 +4,10 @@ the service's forks do not mix."""
 import subprocess
 import sys
 
-NAMES = ("kernels", "service")
+USUAL = ("kernels", "service", "responses", "scale", "load")
+NAMES = (*USUAL, "soak")
 
-for name in sys.argv[1:] or NAMES:
+for name in sys.argv[1:] or USUAL:
     if name not in NAMES:
         sys.exit(f"There is no benchmark {name!r}. Try: {', '.join(NAMES)}")
     subprocess.run(

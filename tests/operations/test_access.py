@@ -49,6 +49,7 @@ def test_what_another_key_made_looks_absent(keyed, tmp_path):
         replies = [
             *map(bob.get, (job, *results, dataset, f"{dataset}/velocity?x=3&y=40")),
             *map(bob.delete, (job, dataset)),
+            bob.execute("ftle", {"control": {"kind": "policy", "job": job_id}}),
             # The second would otherwise be told the dataset's time span.
             *(
                 bob.execute("ftle", {"flow": flow | {"id": dataset_id}, "duration": duration})

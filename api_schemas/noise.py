@@ -1,4 +1,4 @@
-"""White noise added to the currents."""
+"""Noise added to the currents."""
 
 import math
 from typing import Annotated, Self
@@ -30,3 +30,40 @@ class Noise(Model):
         if diffusivity < 0:
             raise SpecError("noise.diffusivity", "must be zero or more")
         return math.sqrt(2 * diffusivity)
+
+
+class ForecastError(Model):
+    """Give one of `diffusivity` and `sigma`, for white noise, or `velocity_error`, for correlated
+    noise. Each implies the other: D = velocity_error^2 x correlation_time."""
+
+    sigma: Annotated[float, Field(ge=0), IS_NUMBER] | None = None
+    """m/s^0.5 where the flow has units."""
+    diffusivity: Quantity | None = None
+    """m^2/s where the flow has units."""
+    velocity_error: Quantity | None = None
+    """The standard deviation of each component of the current's error, such as "0.05m/s"."""
+    correlation_time: Quantity | None = None
+    """The time over which that error decays by a factor e. "1d" by default."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if [self.sigma, self.diffusivity, self.velocity_error].count(None) != 2:
+            raise ValueError('give exactly one of "diffusivity", "sigma" and "velocity_error"')
+        return self
+
+    @property
+    def is_correlated(self) -> bool:
+        return self.velocity_error is not None
+
+    def sigma_in(self, frame: Frame) -> float:
+        """Of the white noise that spreads as fast in the long run."""
+        if not self.is_correlated:
+            return Noise(sigma=self.sigma, diffusivity=self.diffusivity).sigma_in(frame)
+        speed = frame.speed(self.velocity_error, "noise.velocity_error")
+        return speed * math.sqrt(2 * self.correlation_time_in(frame))
+
+    def velocity_error_in(self, frame: Frame) -> float:
+        return self.sigma_in(frame) / math.sqrt(2 * self.correlation_time_in(frame))
+
+    def correlation_time_in(self, frame: Frame) -> float:
+        return frame.duration(self.correlation_time, "noise.correlation_time")

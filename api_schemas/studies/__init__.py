@@ -6,6 +6,7 @@ from api_schemas.studies.corral_design import CorralDesignSpec
 from api_schemas.studies.escape_time import EscapeTimeSpec
 from api_schemas.studies.ftle import FtleSpec
 from api_schemas.studies.job import JobSpec
+from api_schemas.studies.loiter_plan import LoiterPlanSpec
 from api_schemas.studies.ocean_model import OceanModelSpec
 from api_schemas.studies.policy import PolicySpec
 from api_schemas.studies.radial import RadialSpec
@@ -25,5 +26,6 @@ _ALL: tuple[type[JobSpec], ...] = (
     CorralDesignSpec,
     RadialSpec,
     OceanModelSpec,
+    LoiterPlanSpec,
 )
 SPECS = {spec.process: spec for spec in _ALL}

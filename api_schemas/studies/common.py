@@ -14,7 +14,7 @@ from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
 from api_schemas.noise import Noise
-from api_schemas.regions import AnyRegion, Circle
+from api_schemas.regions import AnyRegion, Bounds, Circle
 from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
 from api_schemas.studies.job import JobSpec
 
@@ -208,6 +208,21 @@ class NoisySpec(StudySpec):
                 raise SpecError(
                     field, f"{list(point)} is outside the flow, which has {facts.describe_extent()}"
                 )
+
+
+def closed_bounds(stay_in: AnyRegion, facts: FlowFacts, within_domain: bool = True) -> Bounds:
+    """The bounds of a region that a table must cover."""
+    west, east, south, north = stay_in.bounds(facts.frame)
+    if within_domain:
+        turn = facts.frame.unwrap(facts.meridian, stay_in.meridian(facts.frame)) - facts.meridian
+        if not facts.wraps:
+            west, east = max(west, facts.x[0] + turn), min(east, facts.x[1] + turn)
+        south, north = max(south, facts.y[0]), min(north, facts.y[1])
+    if west >= east or south >= north:
+        raise SpecError("stay_in", f"is outside the flow, which has {facts.describe_extent()}")
+    if not math.isfinite(east - west + north - south):
+        raise SpecError("stay_in", "has an open side that no wall closes: give that bound")
+    return west, east, south, north
 
 
 def check_particles(count: int, field: str, what: str, limits: JobLimits) -> None:

@@ -1,6 +1,5 @@
 """The `policy` process."""
 
-import math
 from typing import Any, ClassVar
 
 from api_schemas.base import Quantity, SpecError, required
@@ -9,6 +8,7 @@ from api_schemas.flows import DoubleGyre
 from api_schemas.frame import Frame
 from api_schemas.limits import JobLimits
 from api_schemas.regions import Bounds
+from api_schemas.studies.common import closed_bounds
 from api_schemas.studies.escape_time import ExitProblem, MeanKind
 from api_schemas.studies.job import Summary
 
@@ -79,11 +79,7 @@ class PolicySpec(ExitProblem):
         self.max_speed_in(facts.frame)
         if self.sigma(facts.frame) == 0:
             raise SpecError("noise", "must be greater than zero: a policy is planned against it")
-        west, east, south, north = self.extent(facts)
-        if not math.isfinite(east - west + north - south):
-            raise SpecError("stay_in", "must be closed on all sides when `boundary` is open")
-        if west >= east or south >= north:
-            raise SpecError("stay_in", f"is outside the flow, which has {facts.describe_extent()}")
+        self.extent(facts)
         stage = self.stage(facts)
         if (facts.period or 0) > _MOST_PHASES * stage:
             raise SpecError(
@@ -107,10 +103,4 @@ class PolicySpec(ExitProblem):
     def extent(self, facts: FlowFacts) -> Bounds:
         """Of the part of `stay_in` that is within the walls."""
         region = required(self.stay_in, "stay_in")
-        west, east, south, north = region.bounds(facts.frame)
-        if self.boundary == "open":
-            return west, east, south, north
-        turn = facts.frame.unwrap(facts.meridian, region.meridian(facts.frame)) - facts.meridian
-        if not facts.wraps:
-            west, east = max(west, facts.x[0] + turn), min(east, facts.x[1] + turn)
-        return west, east, max(south, facts.y[0]), min(north, facts.y[1])
+        return closed_bounds(region, facts, within_domain=self.boundary != "open")

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from service import render
-from service.export import geojson, tables
+from service.export import geojson, kml, missions, tables
 from worker.jobs.results import Result
 
 NETCDF = "application/x-netcdf"
+TEXT = "text/plain; charset=us-ascii"
 
 
 class Format(NamedTuple):
@@ -24,6 +25,9 @@ FORMATS = {
     "png": Format("image/png", render.write_png, render.has_picture),
     "gif": Format("image/gif", render.write_gif, render.has_animation),
     "geojson": Format("application/geo+json", geojson.write_geojson, geojson.has_geometry),
+    "kml": Format("application/vnd.google-earth.kml+xml", kml.write_kml, kml.has_places),
+    "ma": Format(TEXT, missions.from_launch(missions.slocum), missions.has_mission),
+    "targets": Format(TEXT, missions.from_launch(missions.seaglider), missions.has_mission),
 }
 
 

@@ -12,6 +12,7 @@ from service.render import (
     corral_design,
     escape_time,
     ftle,
+    loiter_plan,
     ocean_model,
     policy,
     radial,
@@ -34,6 +35,7 @@ _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
     "corral-design": corral_design.PICTURES,
     "ocean-model": ocean_model.PICTURES,
     "radial": radial.PICTURES,
+    "loiter-plan": loiter_plan.PICTURES,
 }
 # Matplotlib's text layout is not safe to call from two threads.
 _DRAWING = threading.Lock()

@@ -181,7 +181,7 @@ def result_map(result: Result, title: str | None, axes: Axes | None = None) -> M
     if "ground" in result.outputs:
         chart.ground(result["ground_x"], result["ground_y"], result["ground"])
     for field, region in result.spec.regions():
-        chart.region(region, *_REGION_STYLES[field])
+        chart.region(region, *_REGION_STYLES[field.rstrip(".0123456789")])
     for circle in result.spec.corrals():
         chart.region(circle, "Corral", "#e7298a")
     return chart
@@ -201,6 +201,7 @@ def panel_maps(result: Result, count: int, title: str) -> list[Map]:
 
 _REGION_STYLES = {
     "stay_in": ("Region to stay in", "black", "-"),
+    "keep_out": ("Keep out", "#d7191c", "-"),
     "release": ("Release area", "#009e73", "--"),
     "control.within": ("Limit of control", "#e7298a", ":"),
 }

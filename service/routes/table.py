@@ -1,5 +1,6 @@
 """Every router, in the order that paths are matched."""
 
-from service.routes import datasets, discovery, jobs, processes, results
+from service.routes import datasets, discovery, jobs, plans, processes, results
 
-ROUTERS = [routes.router for routes in (discovery, processes, jobs, results, datasets)]
+# `plans` precedes `results`, whose pattern would take goto_l10.ma for an output.
+ROUTERS = [routes.router for routes in (discovery, processes, jobs, plans, results, datasets)]

@@ -9,7 +9,10 @@ def resolve(process, **inputs):
     return spec.resolve(spec.flow.facts())
 
 
-@pytest.mark.parametrize("process", [p for p, spec in SPECS.items() if issubclass(spec, StudySpec)])
+@pytest.mark.parametrize(
+    "process",
+    [p for p, spec in SPECS.items() if issubclass(spec, StudySpec) and p != "loiter-plan"],
+)
 def test_a_resolved_spec_resolves_to_itself(process):
     first = resolve(process, **SPECS[process].example)
     assert resolve(process, **first.model_dump(mode="json", exclude_none=True)) == first

@@ -42,3 +42,8 @@ def policy_field(policy: Arrays, period: float | None, frame: Frame) -> Field:
         x[0], y[0], *spacing, len(x), len(y), frame.geographic, speed_scale, period or 0.0
     )
     return make_field(lattice, times, np.pad(control, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge"))
+
+
+def held_field(velocities: np.ndarray, frame: Frame) -> Field:
+    """For `held_velocity`, from [particle, (east, north)] in the frame's length per time."""
+    return make_field([frame.geographic], samples=velocities)

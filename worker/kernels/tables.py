@@ -24,11 +24,12 @@ def mirrored(index: int, count: int) -> int:
 @inline
 def _spline(position: float, count: int) -> tuple[tuple[int, int, int], tuple[float, float, float]]:
     last = count - 1.0
-    position = clamp(last - abs(last - abs(position)), 0.0, last)
+    if not 0.0 <= position <= last:
+        position = clamp(last - abs(last - abs(position)), 0.0, last)
     node = int(position + 0.5)
     f = position - node
     weights = (0.5 * (0.5 - f) * (0.5 - f), 0.75 - f * f, 0.5 * (0.5 + f) * (0.5 + f))
-    return (abs(node - 1), node, mirrored(node + 1, count)), weights
+    return (abs(node - 1), node, node + 1 if node + 1 < count else node - 1), weights
 
 
 @inline

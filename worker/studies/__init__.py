@@ -19,6 +19,7 @@ from worker.studies.basins import BasinsStudy
 from worker.studies.corral_design import CorralDesignStudy
 from worker.studies.escape_time import escape_study
 from worker.studies.ftle import FtleStudy
+from worker.studies.loiter.study import LoiterStudy
 from worker.studies.ocean_model import OceanModelStudy
 from worker.studies.policy.study import PolicyStudy
 from worker.studies.radial import RadialStudy
@@ -39,6 +40,7 @@ STUDIES: dict[str, Callable[[Any, Flow], Study[Any]]] = {
     "corral-design": CorralDesignStudy,
     "radial": RadialStudy,
     "policy": PolicyStudy,
+    "loiter-plan": LoiterStudy,
 }
 
 

@@ -1,0 +1,83 @@
+"""A glider, how each way of piloting it fares, and the advice that it gets at the surface."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Model, Quantity
+from api_schemas.frame import Frame
+
+Watts = Annotated[float, Field(ge=0), IS_NUMBER]
+
+
+class Vehicle(Model):
+    """It decides only when it surfaces, and then drifts or flies one heading at its speed."""
+
+    speed: Quantity | None = None
+    """Through the water. "0.25m/s" by default."""
+    surfacing_interval: Quantity | None = None
+    """The time between decisions. "6h" by default."""
+    flying_watts: Watts = 3.0
+    """For `energy_wh` only. The default is a placeholder: give your vehicle's own."""
+    drifting_watts: Watts = 0.5
+    """Likewise."""
+
+    def speed_in(self, frame: Frame) -> float:
+        return frame.speed(self.speed, "vehicle.speed")
+
+    def interval_in(self, frame: Frame) -> float:
+        return frame.duration(self.surfacing_interval, "vehicle.surfacing_interval")
+
+
+class Performance(Model):
+    """Measured on noise that the tuning never saw."""
+
+    stay_probability: float
+    """Of never leaving the area, entering a keep-out region, beaching or leaving the data."""
+    stay_interval: tuple[float, float]
+    """Wilson's 95% interval, for sampling error only."""
+    meets_target: bool
+    duty: float
+    """The share of the time before any loss that is spent flying."""
+    energy_wh: float | None
+    """At that duty for the whole duration. Null where time has no unit."""
+    beaching_risk: float
+    """Of reaching land before any other loss. Vehicles are not followed once they are lost."""
+    left_data_risk: float
+    mean_time_inside: float
+    """Up to the duration, in `time_unit`."""
+
+
+class Strategy(Performance):
+    """Its own figures are for the kind of noise that was given, which it is tuned for."""
+
+    launch: tuple[float, float]
+    """`release`, or else this strategy's own best launch point."""
+    center: tuple[float, float] | None = None
+    """Where it flies to; for `corral`, at the start."""
+    radius: float | None = None
+    """It drifts within this distance of the centre, in `length_unit`."""
+    follow: float | None = None
+    """For `corral`: 1 puts the centre on the coherent set, and 0 at the middle of the area."""
+    penalty: float | None = None
+    """For `optimal`: the legs of flying that it would spend to prevent one loss."""
+    white: Performance
+    correlated: Performance
+
+
+class Advice(Model):
+    action: Literal["drift", "fly"]
+    heading: float | None
+    """Through the water, in degrees clockwise from true north. Null for a drift."""
+    waypoint: tuple[float, float] | None
+    """One leg's flight along the heading: steer for it with current correction off."""
+    expected_position: tuple[float, float] | None
+    """The next surfacing, by the forecast: steer for it with current correction on."""
+    stay_probability: float
+    """From here to the end of the plan, following its advice."""
+    inside: bool
+    """In the area, in water, and clear of every keep-out region."""
+    surfacing: float | str
+    """The planned surfacing nearest to the time asked for, whose advice this is."""
+    next_surfacing: float | str
+    warnings: list[str]

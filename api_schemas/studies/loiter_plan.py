@@ -1,0 +1,205 @@
+"""The `loiter-plan` process."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field
+
+from api_schemas.base import IS_NUMBER, Point, Quantity, Seed, SpecError, required
+from api_schemas.facts import FlowFacts
+from api_schemas.frame import Frame
+from api_schemas.gliders import Strategy, Vehicle
+from api_schemas.limits import JobLimits
+from api_schemas.noise import ForecastError
+from api_schemas.regions import AnyRegion, Region
+from api_schemas.stepping import count_steps
+from api_schemas.studies.common import StudySpec, check_particles, closed_bounds
+from api_schemas.studies.job import Summary
+
+STRATEGIES = ("drift", "station", "watch_circle", "corral", "optimal")
+# For keep-out regions that are thinner than a time step is long.
+LOOKS_ALONG_A_STEP = 16
+
+_MOST_LEGS = 1500
+_LONGEST_DEFAULT_DAYS = 30.0
+_FEWEST_LOSSES_ALLOWED = 10
+
+
+class LoiterPlanSummary(Summary):
+    verdict: str
+    """The answer, in plain words."""
+    target_met: bool
+    """By `optimal`."""
+    launch: tuple[float, float]
+    """For `optimal`: `release`, or else the best launch point."""
+    strategies: dict[str, Strategy]
+    """Keyed drift, station, watch_circle, corral and optimal."""
+    duty_saving: float | None
+    """1 - the duty of `optimal` over that of `watch_circle`, where both meet the target."""
+    overpowered_fraction: float
+    """The share of the area and the time in which the current is faster than the vehicle."""
+    tuned_for: Literal["white", "correlated"]
+    diffusivity: float
+    """Of the white noise; m^2/s where the flow has units."""
+    velocity_error: float
+    """Of the correlated noise; m/s where the flow has units."""
+    correlation_time: float
+    ridge_duration: float
+    """The FTLE behind `ridges` runs forward from the start for this long."""
+    particles: int
+
+
+class LoiterPlanSpec(StudySpec):
+    """Where to launch a glider, and when to fly and when to drift, so as to stay in an area on
+    the least battery. GET /jobs/{id}/advice then answers at each surfacing."""
+
+    process = "loiter-plan"
+    title = "Loiter plan"
+    summary_model = LoiterPlanSummary
+    example: ClassVar[dict[str, Any]] = {
+        "flow": {"kind": "dataset", "id": "the id from POST /datasets"},
+        "duration": "10d",
+        "stay_in": {"kind": "circle", "center": [3, 40], "radius": "30km"},
+        "vehicle": {"speed": "0.25m/s", "surfacing_interval": "6h"},
+        "noise": {"diffusivity": 100},
+        "seed": 1,
+    }
+    outputs: ClassVar[dict[str, str]] = {
+        "briefing": "Each strategy's stay probability and duty; as a picture or a map, the plan",
+        "stay_probability": "Chance of staying under the optimal plan, by launch point",
+        "duty": "Share of the time spent flying under the optimal plan, by launch point",
+        "waypoints": "Where the next surfacings are expected, from the launch",
+        "heading": "The heading to fly, clockwise from true north; NaN to drift",
+        "chance": "Chance of staying to the end, from each surfacing and place",
+        "move": "How far the plan and the forecast take the vehicle by the next surfacing",
+        "water": "Where there is water and data, at each surfacing",
+        "surfacing": "When each leg starts",
+        "tracks": "Simulated gliders under the optimal plan, at each surfacing; NaN once lost",
+        "track_flying": "Whether each simulated glider flies each leg",
+        "track_outcome": "What became of each simulated glider",
+        "ridges": "Vertices of the repelling FTLE ridges, in order along each",
+        "ridge_index": "The ridge that each vertex belongs to, longest first",
+    }
+
+    duration: Quantity | None = None
+    """Such as "10d". By default to the end of the data, or 30 days if that is sooner."""
+    stay_in: Region | None = None
+    keep_out: Annotated[list[Region], Field(max_length=32)] = []  # noqa: RUF012 - pydantic copies
+    """Entering any of these is a loss, as is reaching land."""
+    release: Point | None = None
+    """The launch point. By default the best one is found."""
+    vehicle: Vehicle = Vehicle()
+    noise: ForecastError | None = None
+    """A diffusivity of 100 m^2/s by default."""
+    stay_probability: Annotated[float, Field(gt=0, lt=1), IS_NUMBER] = 0.95
+    """The wanted chance of staying for the whole duration."""
+    particles: Annotated[int, Field(ge=200, le=200_000), IS_NUMBER] = 10_000
+    """Simulated gliders in each measurement. Tuning uses half as many."""
+    seed: Seed | None = None
+    """Drawn and reported if absent."""
+
+    def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
+        if not facts.gridded:
+            raise SpecError(
+                "flow", 'must be {"kind": "dataset", "id": ...}: on a model flow, use `policy`'
+            )
+        if self.control:
+            raise SpecError("control", "is what this process finds: leave it out")
+        return StudySpec.resolve(self.model_copy(update=self._usual_parts(facts)), facts, limits)
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        frame, days = facts.frame, _LONGEST_DEFAULT_DAYS
+        if not frame.dated:
+            return {}
+        start = facts.first_time if self.start is None else frame.time(self.start, "start")
+        if facts.last_time is not None and facts.last_time > start:
+            days = min(days, facts.last_time - start)
+        return {"duration": frame.write_duration(days)}
+
+    def check(self, facts: FlowFacts, limits: JobLimits) -> None:
+        frame, stay_in = facts.frame, required(self.stay_in, "stay_in")
+        closed_bounds(stay_in, facts)
+        self.vehicle.speed_in(frame)
+        legs = frame.duration(self.duration, "duration") / self.vehicle.interval_in(frame)
+        if legs > _MOST_LEGS:
+            raise SpecError(
+                "vehicle.surfacing_interval",
+                f"gives {legs:,.0f} legs, and the limit is {_MOST_LEGS:,}: "
+                "lengthen it, or shorten `duration`",
+            )
+        if self.sigma(frame) == 0:
+            raise SpecError("noise", "must be greater than zero: no forecast is exact")
+        self.forecast_error.velocity_error_in(frame)
+        check_particles(self.particles, "particles", "gliders", limits)
+        if self.particles < (fewest := round(_FEWEST_LOSSES_ALLOWED / (1 - self.stay_probability))):
+            raise SpecError(
+                "stay_probability", f"takes at least {fewest:,} `particles` to confirm: raise them"
+            )
+        if self.release:
+            frame.check_point(self.release, "release")
+            if not facts.covers(self.release):
+                extent = facts.describe_extent()
+                raise SpecError("release", f"is outside the dataset, which has {extent}")
+            if not self.allows(self.release, frame):
+                raise SpecError("release", "must lie inside `stay_in` and outside `keep_out`")
+
+    @property
+    def forecast_error(self) -> ForecastError:
+        return required(self.noise, "noise")
+
+    def allows(self, point: Point, frame: Frame) -> bool:
+        barred = any(region.contains(point, frame) for region in self.keep_out)
+        return required(self.stay_in, "stay_in").contains(point, frame) and not barred
+
+    def surfacings(self, frame: Frame) -> list[float]:
+        """When each leg starts, and then the end. The last leg may be shorter."""
+        start, duration = frame.time(self.start, "start"), self.duration_in(frame)
+        interval = self.vehicle.interval_in(frame)
+        legs = count_steps(duration, interval * (1 + 1e-7))
+        return [*(start + leg * interval for leg in range(legs)), start + duration]
+
+    def particle_count(self) -> int:
+        return self.particles
+
+    def sigma(self, frame: Frame) -> float:
+        return self.forecast_error.sigma_in(frame)
+
+    def narrowest_region(self, frame: Frame) -> float:
+        # A step is a quarter of the width given, so the looks are half a half-width apart.
+        barred = (2 * LOOKS_ALONG_A_STEP * region.half_width(frame) for region in self.keep_out)
+        return min([required(self.stay_in, "stay_in").half_width(frame), *barred])
+
+    def sound_step(self, facts: FlowFacts) -> float:
+        speed = self.vehicle.speed_in(facts.frame)
+        crossing = 1 / (1 / facts.longest_step + speed / facts.feature_size)
+        flying = replace(facts, longest_step=crossing, max_speed=facts.max_speed + speed)
+        return super().sound_step(flying)
+
+    def fit_step(self, step: float, frame: Frame) -> float:
+        interval = self.vehicle.interval_in(frame)
+        return interval / count_steps(interval, step)
+
+    def regions(self) -> Iterator[tuple[str, AnyRegion]]:
+        yield from super().regions()
+        yield from ((f"keep_out.{index}", region) for index, region in enumerate(self.keep_out))
+
+    def release_points(self) -> Iterator[tuple[str, Point]]:
+        if self.release:
+            yield "release", self.release
+
+    def release_area(self) -> tuple[str, AnyRegion]:
+        return "stay_in", required(self.stay_in, "stay_in")
+
+    def _usual_parts(self, facts: FlowFacts) -> dict[str, Any]:
+        """Defaults within `vehicle` and `noise`. Most need the flow to have units."""
+        frame = facts.frame
+        vehicle = self.vehicle.model_dump(exclude_none=True)
+        if frame.dated and frame.physical:
+            vehicle = {"speed": "0.25m/s", "surfacing_interval": "6h"} | vehicle
+            noise, memory = self.noise or ForecastError(diffusivity=100), 1.0
+        else:
+            noise, memory = self.forecast_error, 4 * self.vehicle.interval_in(frame)
+        if noise.correlation_time is None:
+            noise = noise.model_copy(update={"correlation_time": frame.write_duration(memory)})
+        return {"vehicle": Vehicle(**vehicle), "noise": noise}

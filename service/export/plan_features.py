@@ -1,0 +1,50 @@
+"""What a pilot's map shows of a loiter plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from api_schemas.outcomes import OUTCOME_NAMES
+from service.advice import plan_of
+from service.export.geometries import Feature, area_geometry, line_geometry, point_geometry
+from service.export.missions import describe_leg
+from service.geometry import region_geometry
+from worker.jobs.results import Result
+
+
+def plan_features(result: Result) -> Iterator[Feature]:
+    frame, summary = result.frame, result.summary
+    for field, region in result.spec.regions():
+        kind = field.partition(".")[0]
+        if not (area := region_geometry(region, frame, result.view)).is_empty:
+            name = "Area to stay in" if kind == "stay_in" else "Keep out"
+            yield area_geometry(area, frame.geographic), {"kind": kind, "name": name}
+    plan = summary["strategies"]["optimal"]
+    yield (
+        point_geometry(summary["launch"], frame.geographic),
+        {"kind": "launch", "name": "Launch", "time": summary["start"]}
+        | {key: plan[key] for key in ("stay_probability", "duty")}
+        | {"verdict": summary["verdict"]},
+    )
+    yield from waypoint_features(result)
+    yield from track_features(result)
+
+
+def waypoint_features(result: Result) -> Iterator[Feature]:
+    plan = plan_of(result)
+    for number, end in enumerate(plan.waypoints(0, result.summary["launch"]), start=1):
+        properties = {
+            "kind": "waypoint",
+            "name": f"WP{number}",
+            "time": result.frame.write_time(end.time),
+            "heading": end.heading,
+            "leg": describe_leg(plan, end),
+        }
+        yield point_geometry(end.position, result.frame.geographic), properties
+
+
+def track_features(result: Result) -> Iterator[Feature]:
+    for number, track in enumerate(result["tracks"]):
+        geometry = line_geometry(track[np.isfinite(track).all(axis=1)], result.frame.geographic)
+        outcome = OUTCOME_NAMES[result["track_outcome"][number]]
+        yield geometry, {"kind": "track", "track": number, "outcome": outcome}

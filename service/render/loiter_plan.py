@@ -1,0 +1,161 @@
+"""Pictures of a loiter plan: the launch maps, the likely tracks and the one-page briefing."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
+
+from api_schemas.outcomes import Outcome
+from service.render.canvas import OUTCOME_STYLES, Map, describe_run, new_figure, result_map
+from service.render.ftle import draw_ridges
+from worker.jobs.results import Result
+
+_DRIFTING, _FLYING, _GOOD, _BAD = "#56a5d8", "#d55e00", "#00694c", "#b2182b"
+_MOST_WARNINGS = 4
+
+
+def draw_briefing(result: Result) -> Figure:
+    figure, summary = new_figure(11.7, 10.4), result.summary
+    figure.set_layout_engine("constrained")
+    grid = figure.add_gridspec(4, 2, width_ratios=(1.75, 1), height_ratios=(0.4, 2.7, 2.7, 2.4))
+    figure.suptitle(f"Loiter plan: {describe_run(result)}", fontsize=14, fontweight="bold")
+    colour = _GOOD if summary["target_met"] else _BAD
+    verdict = textwrap.fill(summary["verdict"], 125)
+    _blank(figure, grid[0, :]).text(0.5, 0.5, verdict, ha="center", va="center", c=colour, size=11)
+    _chance_map(result, figure.add_subplot(grid[1, 1]))
+    _duty_map(result, figure.add_subplot(grid[2, 1]))
+    chart = _track_map(result, figure.add_subplot(grid[1:3, 0]))
+    chart.axes.set_title("Likely tracks under the optimal plan", fontsize=11)
+    _comparison(result, _blank(figure, grid[3, :]))
+    return chart.finish()
+
+
+def draw_launch_maps(result: Result) -> Figure:
+    figure = new_figure(12, min(max(4.6 * Map.shape_of(result.frame, result.view), 2.5), 8) + 1.6)
+    figure.suptitle(f"Where to launch, under the optimal plan\n{describe_run(result)}", fontsize=11)
+    _chance_map(result, figure.add_subplot(1, 2, 1))
+    return _duty_map(result, figure.add_subplot(1, 2, 2)).finish()
+
+
+def draw_tracks(result: Result) -> Figure:
+    return _track_map(result, None, "Likely tracks under the optimal plan").finish()
+
+
+def _chance_map(result: Result, axes: Axes) -> Map:
+    chart, wanted = result_map(result, None, axes), 100 * dict(result.spec)["stay_probability"]
+    x, y, chance = result["x"], result["y"], 100 * result["stay_probability"]
+    chart.field(x, y, chance, "Chance of staying (%)", cmap="viridis", vmin=0, vmax=100)
+    title = "Chance by launch point"
+    if np.nanmin(chance) < wanted < np.nanmax(chance):
+        axes.contour(x, y, np.nan_to_num(chance), [wanted], colors="#cc3399", linewidths=1.2)
+        title += f"; pink line: {wanted:g}%"
+    axes.set_title(title, fontsize=10)
+    return _with_launch(result, chart)
+
+
+def _duty_map(result: Result, axes: Axes) -> Map:
+    chart, duty = result_map(result, None, axes), 100 * result["duty"]
+    # Hopeless launches fly all of their short time, and would flatten the scale.
+    chance = result["stay_probability"]
+    top = max(float(duty[chance >= np.nanmax(chance) * 0.9].max()), 1.0)
+    chart.field(result["x"], result["y"], duty, "Time flying (%)", cmap="YlOrBr", vmin=0, vmax=top)
+    axes.set_title("Duty by launch point", fontsize=10)
+    return _with_launch(result, chart)
+
+
+def _track_map(result: Result, axes: Axes | None, title: str | None = None) -> Map:
+    chart, tracks = result_map(result, title, axes), np.asarray(result["tracks"])
+    ridges = f"Repelling ridges, first {result.summary['ridge_duration']:.3g}"
+    ridges += " days" if result.frame.dated else " units of time"
+    draw_ridges(chart, result.lines("ridges", "ridge_index"), ridges, "#8e6bbf")
+    legs = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
+    for flag, (name, colour) in enumerate((("Drifting", _DRIFTING), ("Flying", _FLYING))):
+        chosen = legs[(result["track_flying"] == flag) & np.isfinite(legs).all(axis=(2, 3))]
+        chart.axes.add_collection(
+            LineCollection(list(chosen), colors=colour, lw=0.7, alpha=0.6, zorder=2 + flag / 2)
+        )
+        chart.explain(name, Line2D([], [], color=colour))
+    ends = tracks[np.arange(len(tracks)), np.isfinite(tracks[..., 0]).sum(axis=1) - 1]
+    for outcome, (colour, marker, name) in OUTCOME_STYLES.items():
+        shade = "#7a0019" if outcome == Outcome.ESCAPED else colour
+        chart.points(ends[result["track_outcome"] == outcome], name, shade, marker, 22)
+    return _with_launch(result, chart)
+
+
+def _with_launch(result: Result, chart: Map) -> Map:
+    name = "Launch" if dict(result.spec)["release"] else "Best launch"
+    x, y = result.summary["launch"]
+    chart.points(np.array([[x, y]]), f"{name}: {x:.3f}, {y:.3f}", "#e7298a", "*", 260)
+    chart.axes.locator_params(nbins=5)
+    return chart
+
+
+def _comparison(result: Result, axes: Axes) -> None:
+    summary = result.summary
+    other = "white" if summary["tuned_for"] == "correlated" else "correlated"
+    columns = ("Strategy", "Stays (95% interval)", "Duty", "Energy", "Beaches")
+    rows = [_row(name, strategy, other) for name, strategy in summary["strategies"].items()]
+    table = axes.table(
+        rows,
+        colLabels=(*columns, f"Under {other} noise: stays, duty"),
+        colWidths=(0.13, 0.24, 0.1, 0.12, 0.11, 0.3),
+        cellLoc="center",
+        bbox=Bbox.from_bounds(0, 0.36, 1, 0.64),
+    )
+    table.auto_set_font_size(False)
+    table.set_fontsize(10)
+    for (row, _), cell in table.get_celld().items():
+        cell.set(edgecolor="#cccccc", facecolor="white" if row else "#eeeeee")
+    for row, strategy in enumerate(summary["strategies"].values(), start=1):
+        for column, figures in ((1, strategy), (5, strategy[other])):
+            table[row, column].get_text().set_color(_GOOD if figures["meets_target"] else _BAD)
+    axes.text(0, 0.32, "\n".join(_notes(result)), va="top", fontsize=8.5, parse_math=False)
+
+
+def _row(name: str, strategy: dict[str, Any], other: str) -> list[str]:
+    (low, high), energy = strategy["stay_interval"], strategy["energy_wh"]
+    return [
+        name.replace("_", " ").capitalize(),
+        f"{strategy['stay_probability']:.1%} ({100 * low:.1f} to {100 * high:.1f})",
+        f"{strategy['duty']:.1%}",
+        "" if energy is None else f"{energy:,.0f} Wh",
+        f"{strategy['beaching_risk']:.2%}",
+        f"{strategy[other]['stay_probability']:.1%}, {strategy[other]['duty']:.1%}",
+    ]
+
+
+def _notes(result: Result) -> list[str]:
+    summary, inputs = result.summary, dict(result.spec)
+    vehicle, units = inputs["vehicle"], (" m²/s", " m/s") if result.frame.physical else ("", "")
+    setting = (
+        f"Wanted: {100 * inputs['stay_probability']:g}% (red falls short). Speed {vehicle.speed}, "
+        f"surfacing every {vehicle.surfacing_interval}, {vehicle.flying_watts:g} W flying and "
+        f"{vehicle.drifting_watts:g} W drifting. Tuned for {summary['tuned_for']} noise. White: "
+        f"{summary['diffusivity']:.3g}{units[0]}. Correlated: {summary['velocity_error']:.2g}"
+        f"{units[1]} over {inputs['noise'].correlation_time}. The chances hold only if the "
+        "forecast is no worse than this noise."
+    )
+    warnings = [warning for warning in summary["warnings"] if warning != summary["verdict"]]
+    shown = [textwrap.shorten(f"Warning: {w}", 175) for w in warnings[:_MOST_WARNINGS]]
+    if len(warnings) > _MOST_WARNINGS:
+        shown[-1] = f"The summary has {len(warnings) - _MOST_WARNINGS + 1} more warnings."
+    return [textwrap.fill(setting, 175), *shown]
+
+
+def _blank(figure: Figure, place: Any) -> Axes:
+    axes = figure.add_subplot(place)
+    axes.set_axis_off()
+    return axes
+
+
+PICTURES = {
+    "briefing": draw_briefing,
+    "stay_probability": draw_launch_maps,
+    "duty": draw_launch_maps,
+    "tracks": draw_tracks,
+}

@@ -1,0 +1,71 @@
+"""What a planning tool asks of a finished loiter plan, at each surfacing."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import PlainTextResponse
+
+from api_schemas.base import Point, SpecError
+from api_schemas.gliders import Advice
+from service.advice import advise, plan_of, read_time
+from service.export import TEXT, missions
+from service.routes.common import Call, CallDep
+from service.routes.results import _finished
+from worker.jobs.plans import Plan
+from worker.jobs.results import Result
+
+_FINITE = Query(allow_inf_nan=False, ge=-1e15, le=1e15)
+Given = Annotated[float, _FINITE]
+Maybe = Annotated[float | None, _FINITE]
+
+router = APIRouter(tags=["Gliders"])
+
+
+@router.get("/jobs/{job_id}/advice")
+def get_advice(call: CallDep, job_id: str, x: Given, y: Given, time: str) -> Advice:
+    """Drift or fly, for a glider that has surfaced at this place and time."""
+    plan, launch = _open(_finished(call, job_id).end)
+    plan.frame.check_point((x, y), "x" if abs(y) <= 90 else "y")
+    return advise(plan, read_time(plan, time), (x, y), launch)
+
+
+@router.get("/jobs/{job_id}/results/goto_l10.ma", response_class=PlainTextResponse)
+def get_slocum_waypoints(
+    call: CallDep, job_id: str, x: Maybe = None, y: Maybe = None, time: str | None = None
+) -> Response:
+    """The next legs for a Slocum: from the launch, or from `x`, `y` and `time`."""
+    return _mission(call, job_id, missions.slocum, x, y, time)
+
+
+@router.get("/jobs/{job_id}/results/targets", response_class=PlainTextResponse)
+def get_seaglider_targets(
+    call: CallDep, job_id: str, x: Maybe = None, y: Maybe = None, time: str | None = None
+) -> Response:
+    """The next legs for a Seaglider: from the launch, or from `x`, `y` and `time`."""
+    return _mission(call, job_id, missions.seaglider, x, y, time)
+
+
+@lru_cache(maxsize=4)
+def _open(folder: Path) -> tuple[Plan, Point]:
+    """The plan and its launch point. Results never change, so they can be kept open."""
+    result = Result.load(folder)
+    return plan_of(result), result.summary["launch"]
+
+
+def _mission(
+    call: Call,
+    job_id: str,
+    layout: missions.Layout,
+    x: float | None,
+    y: float | None,
+    time: str | None,
+) -> Response:
+    plan, launch = _open(_finished(call, job_id).end)
+    missing = [name for name, value in (("x", x), ("y", y), ("time", time)) if value is None]
+    if 0 < len(missing) < 3:
+        raise SpecError(missing[0], "is missing: give x, y and time, or none for the launch")
+    point = launch if x is None or y is None else (x, y)
+    text = missions.write_mission(layout, plan, plan.leg_at(read_time(plan, time)), point)
+    return Response(text, media_type=TEXT)

@@ -1,0 +1,84 @@
+"""The rules by which a glider chooses its heading. NaN is a drift."""
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from worker.flows.metric import unit_lengths
+from worker.jobs.plans import nearest_nodes
+from worker.kernels.compiler import Floats
+from worker.kernels.legs import Prices, choose_headings
+from worker.studies.loiter.prospects import Headings, Prospects, look_back
+from worker.studies.loiter.waters import Waters
+
+# Where the chance falls below this share of the wanted one, battery no longer counts.
+_ALARM = 0.5
+_RESCUE = Prices(loss=1e6, leg_inside=100.0)
+
+
+class Rule(Protocol):
+    def headings(self, leg: int, x: Floats, y: Floats) -> Headings: ...
+
+    @property
+    def prospects(self) -> Prospects: ...
+
+    def settings(self) -> dict[str, Any]:
+        """Its fields of the summary."""
+
+
+class Homing:
+    """Beyond `radius`, fly at the centre. `centers` are [leg, (x, y)]."""
+
+    def __init__(self, waters: Waters, centers: Floats, radius: float, **described: float) -> None:
+        self._waters, self._centers, self._radius = waters, centers, radius
+        self._described = described
+
+    def headings(self, leg: int, x: Floats, y: Floats) -> Headings:
+        # Single precision is several times faster, and ample for a heading.
+        east, north = (
+            (to - at).astype(np.float32) for to, at in zip(self._centers[leg], (x, y), strict=True)
+        )
+        per_x, per_y = unit_lengths(self._waters.frame, self._centers[leg, 1:])
+        east *= np.float32(per_x[0] / per_y)
+        beyond = east * east + north * north >= (self._radius / per_y) ** 2
+        return np.where(beyond, np.degrees(np.arctan2(east, north)), np.float32(np.nan))
+
+    @cached_property
+    def prospects(self) -> Prospects:
+        mesh, known = self._waters.mesh, dict[bytes, Headings]()
+
+        def choose(leg: int, after: Floats) -> Headings:
+            if (key := self._centers[leg].tobytes()) not in known:
+                known[key] = self.headings(leg, *mesh.nodes).reshape(mesh.shape)
+            return known[key]
+
+        return look_back(self._waters, choose)
+
+    def settings(self) -> dict[str, Any]:
+        if np.isinf(self._radius):
+            return {}
+        center = tuple(self._centers[0].tolist())
+        return {"center": center, "radius": self._radius, **self._described}
+
+
+class Optimal:
+    """The least flying, given the price of a loss. Time inside is credited at `usual_duty`, or
+    else leaving early would pass for a way to save battery."""
+
+    def __init__(self, waters: Waters, penalty: float, usual_duty: float) -> None:
+        self._waters, self._prices = waters, Prices(penalty, usual_duty)
+        self.table = np.array(waters.refuges)
+        self.chances = np.empty_like(self.table)
+        self.prospects = look_back(waters, self._choose, self.chances)
+
+    def headings(self, leg: int, x: Floats, y: Floats) -> Headings:
+        return self.table[leg][nearest_nodes(self._waters.mesh.x, self._waters.mesh.y, x, y)]
+
+    def settings(self) -> dict[str, Any]:
+        return {"penalty": self._prices.loss}
+
+    def _choose(self, leg: int, after: Floats) -> Headings:
+        alarm, headings = _ALARM * self._waters.spec.stay_probability, self.table[leg]
+        choose_headings(self._waters.legs[leg], after, self._prices, _RESCUE, alarm, headings)
+        return headings

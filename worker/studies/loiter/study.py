@@ -1,0 +1,155 @@
+"""The `loiter-plan` study: tune each strategy, measure it on fresh noise, and keep the plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from api_schemas.gliders import Strategy
+from api_schemas.grid import Grid
+from api_schemas.regions import Bounds
+from api_schemas.studies.ftle import FtleSpec
+from api_schemas.studies.loiter_plan import STRATEGIES, LoiterPlanSpec, LoiterPlanSummary
+from worker.flows.simulation import Report
+from worker.jobs.plans import Plan
+from worker.jobs.results import Arrays, Output, Result
+from worker.studies.ftle import FtleStudy
+from worker.studies.loiter.fleet import Fleet, Voyages
+from worker.studies.loiter.rules import Optimal
+from worker.studies.loiter.strategies import TUNERS
+from worker.studies.loiter.tuning import Tuner
+from worker.studies.loiter.verdict import cautions, duty_saving, performance, verdict
+from worker.studies.loiter.waters import Waters, lay_mesh
+from worker.studies.mesh import sides_of, widened
+from worker.studies.study import Study, StudyError, outcome_output
+
+# Each chunk lays out the waters anew, so there are just two, of about equal work.
+_ORDER = ("optimal", "drift", "station", "watch_circle", "corral")
+_CHUNKS = (range(3), range(3, 5))
+_COARSENING = 2.0
+_RIDGE_NODES = 141
+_RIDGE_LEGS = 40
+_VIEW_MARGIN = 0.1
+_TABLE = ("surfacing", "y", "x")
+
+
+class LoiterStudy(Study[LoiterPlanSpec]):
+    def chunks(self) -> list[range]:
+        return list(_CHUNKS)
+
+    def run_chunk(self, items: range, report: Report) -> Arrays:
+        done = 0.0
+
+        def tick() -> None:
+            report(done / len(items))
+
+        spec, waters = self.spec, Waters(self.spec, self.flow, tick)
+        fleets = [Fleet(spec, self.flow, correlated, tick) for correlated in (False, True)]
+        given = int(spec.forecast_error.is_correlated)
+        if waters.widest_clearance <= 0:
+            raise StudyError("`stay_in` has next to no water outside `keep_out`: enlarge it.")
+        rough = Waters(spec, self.flow, tick, _COARSENING)
+        tuner = Tuner(waters, rough if rough.widest_clearance > 0 else waters, fleets[given])
+        arrays = dict[str, np.ndarray]()
+        for name in _ORDER[items.start : items.stop]:
+            rule, launch = TUNERS[name](tuner)
+            done += 0.8
+            voyages = [fleet.fly(rule, launch, range(spec.particles)) for fleet in fleets]
+            measured = [performance(voyage, spec, self.frame) for voyage in voyages]
+            strategy = Strategy(
+                **dict(measured[given]),
+                **rule.settings(),
+                launch=launch,
+                white=measured[0],
+                correlated=measured[1],
+            )
+            arrays[name], done = np.array([strategy.model_dump_json()]), done + 0.2
+            if isinstance(rule, Optimal):
+                arrays |= self._tables(waters, rule, voyages[given])
+        return arrays
+
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        spec, frame, mesh = self.spec, self.frame, lay_mesh(self.spec, self.flow)
+        arrays = {name: values for part in parts for name, values in part.items()}
+        strategies = {name: Strategy.model_validate_json(arrays[name][0]) for name in STRATEGIES}
+        plan, overpowered = strategies["optimal"], float(arrays["overpowered"][0])
+        view = widened(frame, mesh.bounds, _VIEW_MARGIN * max(sides_of(frame, mesh.bounds)))
+        ridges = self._ridges(view, report)
+        said = verdict(strategies, spec.stay_probability, overpowered, frame.time_unit)
+        warnings = cautions(strategies, bool(arrays["resolved"][0]))
+        to_si = frame.metres / frame.seconds
+        summary = LoiterPlanSummary(
+            verdict=said,
+            target_met=plan.meets_target,
+            launch=plan.launch,
+            strategies=strategies,
+            duty_saving=duty_saving(strategies),
+            overpowered_fraction=overpowered,
+            tuned_for="correlated" if spec.forecast_error.is_correlated else "white",
+            diffusivity=spec.sigma(frame) ** 2 / 2 * frame.metres * to_si,
+            velocity_error=spec.forecast_error.velocity_error_in(frame) * to_si,
+            correlation_time=spec.forecast_error.correlation_time_in(frame),
+            ridge_duration=ridges.summary["duration"],
+            particles=spec.particles,
+            warnings=warnings if plan.meets_target else [said, *warnings],
+        )
+        outputs = self._outputs(arrays | {"x": mesh.x, "y": mesh.y}, strategies)
+        outputs |= {name: ridges.outputs[name] for name in ("ridges", "ridge_index")}
+        return self.result(summary, outputs, view)
+
+    def _tables(self, waters: Waters, rule: Optimal, voyages: Voyages) -> dict[str, np.ndarray]:
+        moves, water = [], []
+        for leg, headings, time in zip(waters.legs, rule.table, waters.times, strict=False):
+            waters.tick()
+            moves.append(waters.displacement(leg, headings))
+            water.append(self.flow.is_water(*waters.mesh.nodes, time).reshape(headings.shape))
+        inside = waters.legs[0].depth > 0
+        return {
+            "stay_probability": np.where(inside, rule.prospects.stay, np.nan),
+            "duty": np.where(inside, rule.prospects.duty, np.nan),
+            "heading": rule.table,
+            "chance": rule.chances.clip(0, 1),
+            "move": np.array(moves),
+            "water": np.array(water, np.int8),
+            "tracks": voyages.tracks,
+            "track_flying": voyages.flying.astype(np.int8),
+            "track_outcome": voyages.outcome[: len(voyages.tracks)],
+            "overpowered": np.array([waters.overpowered_fraction()]),
+            "resolved": np.array([waters.blurs[0].resolved]),
+        }
+
+    def _outputs(self, arrays: Arrays, strategies: dict[str, Strategy]) -> dict[str, Output]:
+        plan, place = Plan(self.spec, self.frame, arrays), self.position_unit
+        waypoints = [end.position for end in plan.waypoints(0, strategies["optimal"].launch)]
+        figures = [(strategy.stay_probability, strategy.duty) for strategy in strategies.values()]
+        time_unit = "days since 1970-01-01 00:00:00" if self.frame.dated else self.frame.time_unit
+        return {
+            "briefing": Output(np.array(figures), ("strategy", "figure")),
+            "strategy": _labels("strategy", STRATEGIES),
+            "figure": _labels("figure", ("stay_probability", "duty")),
+            "stay_probability": Output(arrays["stay_probability"], ("y", "x")),
+            "duty": Output(arrays["duty"], ("y", "x")),
+            "waypoints": Output(np.reshape(waypoints, (-1, 2)), ("waypoint", "xy"), place),
+            "heading": Output(arrays["heading"], _TABLE, "degree"),
+            "chance": Output(arrays["chance"], _TABLE),
+            "move": Output(arrays["move"], (*_TABLE, "xy"), place),
+            "water": Output(arrays["water"], _TABLE),
+            "surfacing": Output(np.array(plan.times[:-1]), ("surfacing",), time_unit),
+            "tracks": Output(arrays["tracks"], ("track", "fix", "xy"), place),
+            "track_flying": Output(arrays["track_flying"], ("track", "surfacing")),
+            "track_outcome": outcome_output(arrays["track_outcome"], ("track",)),
+            **self.axes(arrays["x"], arrays["y"]),
+        }
+
+    def _ridges(self, view: Bounds, report: Report) -> Result:
+        times = self.spec.surfacings(self.frame)[: _RIDGE_LEGS + 1]
+        south, north = np.clip(view[2:], *self.facts.y).tolist()
+        grid = Grid(x=view[:2], y=(south, north), nx=_RIDGE_NODES, ny=_RIDGE_NODES)
+        duration = self.frame.write_duration(min(times[-1] - times[0], self.timing.duration))
+        spec = FtleSpec(flow=self.spec.flow, start=self.spec.start, duration=duration, grid=grid)
+        study = FtleStudy(spec.resolve(self.facts), self.flow)
+        return study.combine([study.run_chunk(items, report) for items in study.chunks()], report)
+
+
+def _labels(axis: str, names: tuple[str, ...]) -> Output:
+    title = f"The {axis} along that axis of `briefing`"
+    return Output(np.arange(len(names), dtype=np.int8), (axis,), title=title, flags=names)

@@ -1,0 +1,87 @@
+"""From simulated voyages to figures, and from figures to plain words."""
+
+import numpy as np
+from scipy import stats
+
+from api_schemas.frame import Frame
+from api_schemas.gliders import Performance, Strategy
+from api_schemas.outcomes import Outcome
+from api_schemas.studies.loiter_plan import LoiterPlanSpec
+from worker.studies.loiter.fleet import Voyages
+from worker.studies.study import tally_outcomes
+
+_WORTH_SAYING = 0.005
+
+
+def performance(voyages: Voyages, spec: LoiterPlanSpec, frame: Frame) -> Performance:
+    tally, count, vehicle = tally_outcomes(voyages.outcome), len(voyages.outcome), spec.vehicle
+    interval = stats.binomtest(int(tally[Outcome.INSIDE]), count).proportion_ci(method="wilson")
+    watts = voyages.duty * vehicle.flying_watts + (1 - voyages.duty) * vehicle.drifting_watts
+    hours = spec.duration_in(frame) * frame.seconds / 3600
+    share = tally / count
+    return Performance(
+        stay_probability=share[Outcome.INSIDE],
+        stay_interval=(interval.low, interval.high),
+        meets_target=bool(share[Outcome.INSIDE] >= spec.stay_probability),
+        duty=voyages.duty,
+        energy_wh=watts * hours if frame.physical else None,
+        beaching_risk=share[Outcome.BEACHED],
+        left_data_risk=share[Outcome.LEFT_DATA],
+        mean_time_inside=np.mean(voyages.time_inside),
+    )
+
+
+def duty_saving(strategies: dict[str, Strategy]) -> float | None:
+    plan, circle = strategies["optimal"], strategies["watch_circle"]
+    comparable = plan.meets_target and circle.meets_target and circle.duty > 0
+    return 1 - plan.duty / circle.duty if comparable else None
+
+
+def verdict(strategies: dict[str, Strategy], wanted: float, overpowered: float, unit: str) -> str:
+    plan, circle = strategies["optimal"], strategies["watch_circle"]
+    outcome = f"stays with probability {plan.stay_probability:.1%}, flying {plan.duty:.1%}"
+    if plan.meets_target:
+        rival = (
+            f"The best watch circle flies {circle.duty:.1%}."
+            if circle.meets_target
+            else f"No watch circle meets the target: the best has {circle.stay_probability:.1%}."
+        )
+        return f"The plan {outcome} of the time. {rival}"
+    if plan.stay_interval[1] >= wanted:
+        return f"The plan just misses {100 * wanted:g}%: it {outcome} of the time."
+    cause = (
+        f"The currents beat the vehicle: they outrun it in {overpowered:.0%} of the area and time"
+        if overpowered > _WORTH_SAYING
+        else "The area is too tight for this noise, speed and surfacing interval"
+    )
+    lasts = f"{plan.mean_time_inside:.3g} {'days' if unit == 'd' else 'units of time'}"
+    return (
+        f"{cause}, and no plan was found that reaches {100 * wanted:g}%. The best {outcome} of "
+        f"the time, and lasts {lasts} on average. Move or enlarge the area, or shorten the stay."
+    )
+
+
+def cautions(strategies: dict[str, Strategy], resolved: bool) -> list[str]:
+    plan, found = strategies["optimal"], []
+    for kind, under in (("white", plan.white), ("correlated", plan.correlated)):
+        if plan.meets_target and not under.meets_target:
+            found.append(
+                f"Under {kind} noise the plan stays with only {under.stay_probability:.1%}. To "
+                f"tune for it, give noise.{'diffusivity' if kind == 'white' else 'velocity_error'}."
+            )
+    if beaching := max(plan.white.beaching_risk, plan.correlated.beaching_risk):
+        found.append(f"Up to {beaching:.2%} of the simulated gliders beach under the plan.")
+    if plan.left_data_risk:
+        found.append(
+            f"{plan.left_data_risk:.2%} of the simulated gliders leave the data, and count as lost."
+        )
+    for name, other in strategies.items():
+        cheaper = other.meets_target and other.duty < plan.duty - _WORTH_SAYING
+        if cheaper or (not plan.meets_target and other.stay_interval[0] > plan.stay_interval[1]):
+            found.append(f"`{name}` did better than `optimal` here: consider flying it instead.")
+    if not resolved:
+        found.append(
+            "The noise over one leg is finer than the mesh, so the maps and the advice's "
+            "stay_probability are rough. The strategies' figures are simulated, and hold."
+        )
+    return found

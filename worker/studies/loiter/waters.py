@@ -1,0 +1,149 @@
+"""The area on a mesh: how far each node is from a loss, and where each leg can take a glider."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from api_schemas.base import Point, required
+from api_schemas.regions import Polygon
+from api_schemas.stepping import Timing, count_steps
+from api_schemas.studies.common import closed_bounds
+from api_schemas.studies.loiter_plan import LoiterPlanSpec
+from worker.flows.controls import held_field
+from worker.flows.flow import Flow
+from worker.flows.regions import depths, domain_shape, shape_of
+from worker.flows.simulation import Simulation
+from worker.kernels.compiler import Floats
+from worker.kernels.legs import Leg
+from worker.kernels.steering import held_velocity
+from worker.studies.mesh import Blur, Mesh, sides_of, widened
+
+_MOST_NODES = 20_000
+_MOST_NODE_LEGS = 1_200_000
+_CELLS_IN_A_SPREAD = 1.5
+_FEWEST_CELLS_ACROSS = 40
+_MARGIN_CELLS = 3
+# A drift, then east, west, north and south.
+_TRIAL_DIRECTIONS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+
+
+def lay_mesh(spec: LoiterPlanSpec, flow: Flow, coarsening: float = 1.0) -> Mesh:
+    facts, frame, stay_in = flow.facts, flow.facts.frame, required(spec.stay_in, "stay_in")
+    bounds, times = closed_bounds(stay_in, facts), spec.surfacings(frame)
+    sides = sides_of(frame, bounds)
+    wanted = min(
+        spec.sigma(frame) * math.sqrt(times[1] - times[0]) / _CELLS_IN_A_SPREAD,
+        min(*sides, 4 * stay_in.half_width(frame)) / _FEWEST_CELLS_ACROSS,
+        facts.feature_size / 2,
+    )
+    most_nodes = min(_MOST_NODES, _MOST_NODE_LEGS / len(times))
+    spacing = max(wanted, math.sqrt(math.prod(sides) / most_nodes), 10 * max(sides) / most_nodes)
+    spacing *= coarsening
+    return Mesh.over(frame, widened(frame, bounds, _MARGIN_CELLS * spacing), spacing)
+
+
+class Waters:
+    def __init__(
+        self, spec: LoiterPlanSpec, flow: Flow, tick: Callable[[], None], coarsening: float = 1.0
+    ) -> None:
+        self.spec, self.flow, self.frame, self.tick = spec, flow, flow.facts.frame, tick
+        self.mesh, self.times = lay_mesh(spec, flow, coarsening), spec.surfacings(self.frame)
+        self.interval, self.speed = self.times[1] - self.times[0], spec.vehicle.speed_in(self.frame)
+        self._clearance = self._measure_clearance()
+        self.legs, self.blurs, self.refuges = list[Leg](), list[Blur](), list[NDArray[np.float32]]()
+        changes = flow.dataset is not None and len(flow.dataset.ground) > 1
+        for start, end in pairwise(self.times):
+            tick()
+            if changes or not self.legs:
+                depth = self._depth(start, end)
+                refuge = self._way_back(depth)
+            variance = spec.sigma(self.frame) ** 2 * (end - start)
+            if not self.legs or end == self.times[-1]:
+                blur = Blur(self.mesh, variance, 1)
+            spread = max(math.sqrt(variance), self.mesh.cell / 2)
+            share, moves = (end - start) / self.interval, self._moves(start, end)
+            self.legs.append(Leg(moves, depth, self.mesh.cell, spread, share))
+            self.blurs.append(blur)
+            upstream = self._bearing(-moves[:, :, 0, 0], -moves[:, :, 0, 1])
+            self.refuges.append(np.where(np.isnan(refuge), upstream, refuge))
+
+    @cached_property
+    def center(self) -> Point:
+        """The middle of the area, or its most open water where the middle is close to a loss."""
+        (x, y), depth = self.mesh.nodes, self.legs[0].depth.ravel()
+        stay_in = required(self.spec.stay_in, "stay_in")
+        middle = x.mean(), y.mean()
+        if isinstance(stay_in, Polygon):
+            inside = depths(shape_of(stay_in, self.frame), x, y) > 0
+            middle = x[inside].mean(), y[inside].mean()
+        if depth[np.hypot(x - middle[0], y - middle[1]).argmin()] < depth.max() / 2:
+            middle = x[depth.argmax()], y[depth.argmax()]
+        return float(middle[0]), float(middle[1])
+
+    @property
+    def widest_clearance(self) -> float:
+        """At the start. Zero or less if no node is in open water."""
+        return float(self.legs[0].depth.max())
+
+    def overpowered_fraction(self) -> float:
+        faster = total = 0
+        for leg in self.legs:
+            across, along = np.moveaxis(leg.moves[:, :, 0], -1, 0)
+            carried = np.hypot(across * self.mesh.widths[:, None], along * self.mesh.height)
+            faster += int(np.sum(carried[leg.depth > 0] > self.speed * self.interval * leg.share))
+            total += int(np.sum(leg.depth > 0))
+        return float(faster / total)
+
+    def displacement(self, leg: Leg, headings: NDArray[np.float32]) -> NDArray[np.float32]:
+        """[y, x, (x, y)] in the flow's coordinates."""
+        drift, constant, east, north = np.moveaxis(leg.moves, 2, 0)
+        angle, mesh = np.radians(headings)[..., None], self.mesh
+        cells = np.where(
+            np.isnan(angle), drift, constant + east * np.sin(angle) + north * np.cos(angle)
+        )
+        return (cells * (mesh.x[1] - mesh.x[0], mesh.y[1] - mesh.y[0])).astype(np.float32)
+
+    def _measure_clearance(self) -> Floats:
+        nodes, frame = self.mesh.nodes, self.frame
+        shapes = domain_shape(self.flow.facts), shape_of(self.spec.stay_in, frame)
+        clearance = np.min([depths(shape, *nodes) for shape in shapes], axis=0)
+        for region in self.spec.keep_out:
+            self.tick()
+            clearance = np.minimum(clearance, -depths(shape_of(region, frame), *nodes))
+        return clearance.reshape(self.mesh.shape)
+
+    def _depth(self, start: float, end: float) -> Floats:
+        # Gaps in the data come and go, so look at each of its times within the leg.
+        looks = 1 + count_steps(end - start, self.flow.facts.time_spacing or end - start)
+        shores = [self.mesh.shore_distance(self.flow, t) for t in np.linspace(start, end, looks)]
+        return np.min([self._clearance, *shores], axis=0)
+
+    def _way_back(self, depth: Floats) -> NDArray[np.float32]:
+        """The heading to the nearest open water, and NaN in it."""
+        is_open = depth >= min(depth.max() / 2, 2 * self.speed * self.interval, depth.max())
+        rows, columns = ndimage.distance_transform_edt(
+            ~is_open, (self.mesh.height, self.mesh.widths.mean()), False, True
+        ) - np.indices(depth.shape)
+        return np.where(is_open, np.float32(np.nan), self._bearing(columns, rows))
+
+    def _bearing(self, columns: np.ndarray, rows: np.ndarray) -> NDArray[np.float32]:
+        angle = np.arctan2(columns * self.mesh.widths[:, None], rows * self.mesh.height)
+        return (np.degrees(angle) % 360).astype(np.float32) % np.float32(360)
+
+    def _moves(self, start: float, end: float) -> NDArray[np.float32]:
+        """Five trial flights from each node fix its move for every heading, to first harmonics."""
+        mesh, trials = self.mesh, len(_TRIAL_DIRECTIONS)
+        steps = count_steps(end - start, 2 * self.spec.sound_step(self.flow.facts))
+        velocities = np.repeat(self.speed * _TRIAL_DIRECTIONS, len(mesh.nodes[0]), axis=0)
+        flights = Simulation(self.flow, Timing(start, (end - start) / steps, steps))
+        flights = flights.steered(held_velocity, held_field(velocities, self.frame))
+        ends = mesh.positions(*flights.carry(*np.tile(mesh.nodes, trials)))
+        moved = ends.reshape(trials, -1, 2) - mesh.positions(*mesh.nodes)
+        drift, east, west, north, south = moved
+        terms = [drift, moved[1:].mean(axis=0), (east - west) / 2, (north - south) / 2]
+        return np.stack(terms, axis=1).reshape(*mesh.shape, len(terms), 2)

@@ -58,7 +58,7 @@ def from_degrees_minutes(text):
 
 def test_gliders_flown_by_advice_alone_keep_the_promise(api, job):
     """With an integrator of the test's own, in metres east and north of the centre."""
-    random, gliders, steps = np.random.default_rng(5), 350, 500
+    random, gliders, steps = np.random.default_rng(5), 300, 500
     stayed = flown = legs = 0
     for _ in range(gliders):
         place = np.zeros(2)

@@ -105,6 +105,17 @@ def test_in_a_stream_the_duty_is_what_makes_good_the_drift(study):
     assert plan["launch"][0] < 5 - 12 * KM_EAST
 
 
+def test_under_correlated_noise_the_map_agrees_with_the_measurement(study):
+    inputs = {"stay_in": circle(15), "release": CENTER, "duration": "4d", "stay_probability": 0.9}
+    noise = {"velocity_error": "0.06m/s", "correlation_time": "1d"}
+    result = study("loiter-plan", seas.sea(stream(0.08)), noise=noise, particles=2000, seed=1, **inputs)
+    plan, chances = result.summary["strategies"]["optimal"], result["stay_probability"]
+    assert 0.9 <= plan["stay_probability"] == plan["correlated"]["stay_probability"] < 0.96
+    assert plan["white"]["stay_probability"] < 0.8
+    at_release = chances[len(chances) // 2, chances.shape[1] // 2]
+    assert at_release == pytest.approx(plan["stay_probability"], abs=0.04)
+
+
 def test_a_current_that_beats_the_vehicle_is_said_to(study):
     """Flying upstream from the western edge, it is set back 60 km at 0.25 m/s."""
     inputs = {"stay_in": circle(30), "duration": "4d", "noise": {"diffusivity": 50}}

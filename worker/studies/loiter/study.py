@@ -13,6 +13,7 @@ from worker.flows.simulation import Report
 from worker.jobs.plans import Plan
 from worker.jobs.results import Arrays, Output, Result
 from worker.studies.ftle import FtleStudy
+from worker.studies.loiter.calibration import match_noise
 from worker.studies.loiter.fleet import Fleet, Voyages
 from worker.studies.loiter.rules import Optimal
 from worker.studies.loiter.strategies import TUNERS
@@ -49,6 +50,8 @@ class LoiterStudy(Study[LoiterPlanSpec]):
             raise StudyError("`stay_in` has next to no water outside `keep_out`: enlarge it.")
         rough = Waters(spec, self.flow, tick, _COARSENING)
         tuner = Tuner(waters, rough if rough.widest_clearance > 0 else waters, fleets[given])
+        if given:
+            match_noise(tuner)
         arrays = dict[str, np.ndarray]()
         for name in _ORDER[items.start : items.stop]:
             rule, launch = TUNERS[name](tuner)

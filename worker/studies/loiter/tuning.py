@@ -14,7 +14,7 @@ from scipy import ndimage
 from api_schemas.base import Point
 from api_schemas.outcomes import Outcome
 from worker.kernels.compiler import Floats
-from worker.studies.loiter.fleet import Fleet
+from worker.studies.loiter.fleet import Fleet, Voyages
 from worker.studies.loiter.prospects import Prospects
 from worker.studies.loiter.rules import Rule
 from worker.studies.loiter.waters import Waters
@@ -68,7 +68,7 @@ class Tuner:
         """On the rough mesh, from the best launch point."""
         prospects = family(self.rough, caution).prospects
         launch = self._launch(self.rough, self._score(*prospects))
-        there = _at(self.rough, prospects, launch)
+        there = prospects_at(self.rough, prospects, launch)
         return Choice(float(self._score(*there)), family, caution, launch, float(there.duty))
 
     def settle(self, choice: Choice) -> tuple[Rule, Point]:
@@ -76,7 +76,7 @@ class Tuner:
         prospects, launch = rule.prospects, self.safest_launch(rule)
         if choice.score <= 1:
             # The fine mesh may cheapen the launch, but not at the cost of safety.
-            least = min(_at(self.waters, prospects, choice.launch).stay, prospects.stay.max())
+            least = min(prospects_at(self.waters, prospects, choice.launch).stay, prospects.stay.max())
             launch = self._launch(self.waters, prospects.duty + (prospects.stay < least))
         score, rule = self._correct(choice, rule, launch)
         if score > 1 and (safest := self.safest_launch(rule)) != launch:
@@ -90,6 +90,10 @@ class Tuner:
         # Among equals, the most open water.
         openness = self.waters.legs[0].depth / self.waters.widest_clearance
         return self._launch(self.waters, -stay - _WORTH_OF_TIME * share_inside - 1e-6 * openness)
+
+    def fly(self, rule: Rule, launch: Point) -> Voyages:
+        """Always in the same noise, so that chance hardly blurs a comparison."""
+        return self._fleet.fly(rule, launch, self._gliders)
 
     def _correct(self, choice: Choice, rule: Rule | None, launch: Point) -> tuple[float, Rule]:
         """Stride away from the mesh's caution until simulation crosses the aim, then bisect."""
@@ -120,7 +124,7 @@ class Tuner:
         return float(waters.mesh.nodes[0][node]), float(waters.mesh.nodes[1][node])
 
     def _simulate(self, rule: Rule, launch: Point) -> float:
-        voyages, times = self._fleet.fly(rule, launch, self._gliders), self.waters.times
+        voyages, times = self.fly(rule, launch), self.waters.times
         stay = np.mean(voyages.outcome == Outcome.INSIDE)
         share_inside = voyages.time_inside.mean() / (times[-1] - times[0])
         return float(self._score(stay, voyages.duty, share_inside))
@@ -131,6 +135,6 @@ class Tuner:
         return np.where(stay >= self._aim, duty - 1e-3 * stay, shortfall)
 
 
-def _at(waters: Waters, prospects: Prospects, point: Point) -> Prospects:
+def prospects_at(waters: Waters, prospects: Prospects, point: Point) -> Prospects:
     place = waters.mesh.positions(*np.transpose([point])).T[::-1]
     return Prospects(*(ndimage.map_coordinates(part, place, order=1)[0] for part in prospects))

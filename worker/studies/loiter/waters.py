@@ -62,15 +62,21 @@ class Waters:
             if changes or not self.legs:
                 depth = self._depth(start, end)
                 refuge = self._way_back(depth)
-            variance = spec.sigma(self.frame) ** 2 * (end - start)
-            if not self.legs or end == self.times[-1]:
-                blur = Blur(self.mesh, variance, 1)
-            spread = max(math.sqrt(variance), self.mesh.cell / 2)
             share, moves = (end - start) / self.interval, self._moves(start, end)
-            self.legs.append(Leg(moves, depth, self.mesh.cell, spread, share))
-            self.blurs.append(blur)
+            self.legs.append(Leg(moves, depth, self.mesh.cell, 0.0, share))
             upstream = self._bearing(-moves[:, :, 0, 0], -moves[:, :, 0, 1])
             self.refuges.append(np.where(np.isnan(refuge), upstream, refuge))
+        self.scale_variance(1.0)
+
+    def scale_variance(self, share: float) -> None:
+        """Set the mesh's noise to this share of the spec's."""
+        whole = share * self.spec.sigma(self.frame) ** 2 * self.interval
+        usual, last = (Blur(self.mesh, whole * self.legs[end].share, 1) for end in (0, -1))
+        self.blurs = [usual] * (len(self.legs) - 1) + [last]
+        self.legs = [
+            leg._replace(spread=max(math.sqrt(whole * leg.share), self.mesh.cell / 2))
+            for leg in self.legs
+        ]
 
     @cached_property
     def center(self) -> Point:

@@ -10,8 +10,6 @@ import threading
 import time
 from pathlib import Path
 
-import psutil
-
 from benchmarks.measure import print_table
 from tests.support import seas
 from tests.support.stack import Served
@@ -102,8 +100,7 @@ def compare_sites(api, flows, noise):
 
 
 def time_plan(served, flow, center, interval):
-    service = psutil.Process(served.popen.pid)
-    processes, sizes, done = [service, *service.children(recursive=True)], [], threading.Event()
+    processes, sizes, done = served.family(), [], threading.Event()
 
     def cpu_seconds():
         return sum(sum(process.cpu_times()[:2]) for process in processes)

@@ -108,7 +108,9 @@ def test_in_a_stream_the_duty_is_what_makes_good_the_drift(study):
 def test_under_correlated_noise_the_map_agrees_with_the_measurement(study):
     inputs = {"stay_in": circle(15), "release": CENTER, "duration": "4d", "stay_probability": 0.9}
     noise = {"velocity_error": "0.06m/s", "correlation_time": "1d"}
-    result = study("loiter-plan", seas.sea(stream(0.08)), noise=noise, particles=2000, seed=1, **inputs)
+    result = study(
+        "loiter-plan", seas.sea(stream(0.08)), noise=noise, particles=2000, seed=1, **inputs
+    )
     plan, chances = result.summary["strategies"]["optimal"], result["stay_probability"]
     assert 0.9 <= plan["stay_probability"] == plan["correlated"]["stay_probability"] < 0.96
     assert plan["white"]["stay_probability"] < 0.8

@@ -7,6 +7,7 @@ import numpy as np
 from api_schemas.gliders import Strategy
 from api_schemas.grid import Grid
 from api_schemas.regions import Bounds
+from api_schemas.studies.common import UNLIMITED
 from api_schemas.studies.ftle import FtleSpec
 from api_schemas.studies.loiter_plan import STRATEGIES, LoiterPlanSpec, LoiterPlanSummary
 from worker.flows.simulation import Report
@@ -149,8 +150,7 @@ class LoiterStudy(Study[LoiterPlanSpec]):
         grid = Grid(x=view[:2], y=(south, north), nx=_RIDGE_NODES, ny=_RIDGE_NODES)
         duration = self.frame.write_duration(min(times[-1] - times[0], self.timing.duration))
         spec = FtleSpec(flow=self.spec.flow, start=self.spec.start, duration=duration, grid=grid)
-        study = FtleStudy(spec.resolve(self.facts), self.flow)
-        return study.combine([study.run_chunk(items, report) for items in study.chunks()], report)
+        return FtleStudy(spec.resolve(self.facts, UNLIMITED), self.flow).run(report)
 
 
 def _labels(axis: str, names: tuple[str, ...]) -> Output:

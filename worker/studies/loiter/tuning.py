@@ -76,7 +76,9 @@ class Tuner:
         prospects, launch = rule.prospects, self.safest_launch(rule)
         if choice.score <= 1:
             # The fine mesh may cheapen the launch, but not at the cost of safety.
-            least = min(prospects_at(self.waters, prospects, choice.launch).stay, prospects.stay.max())
+            least = min(
+                prospects_at(self.waters, prospects, choice.launch).stay, prospects.stay.max()
+            )
             launch = self._launch(self.waters, prospects.duty + (prospects.stay < least))
         score, rule = self._correct(choice, rule, launch)
         if score > 1 and (safest := self.safest_launch(rule)) != launch:

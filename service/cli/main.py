@@ -32,6 +32,10 @@ Workers = Annotated[
     int | None,
     typer.Option(min=1, envvar="CORRAL_WORKERS", help="Cores to compute on; all by default."),
 ]
+Url = Annotated[
+    str | None,
+    typer.Option(envvar="CORRAL_URL", help="By default the local service, or else a private one."),
+]
 DEFAULT_DATA_DIR = Path("corral-data")
 
 
@@ -99,6 +103,19 @@ def check_worker(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
     workers = connect(load_settings(data_dir, needs_broker=True)).workers()
     if not any(worker.is_on_this_host for worker in workers):
         stop_with("no worker on this host is ready: run `corral worker`, or see its log")
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("paper"),
+    url: Url = None,
+) -> None:
+    """Redraw every figure of the paper, and set its numbers beside Corral's."""
+    from service.cli.connect import connected
+    from service.paper import redraw
+
+    with connected(url) as client:
+        redraw(client, out, announce=typer.echo)
 
 
 def _cores() -> int:

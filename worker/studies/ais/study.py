@@ -198,8 +198,10 @@ class AisStudy(Study[AisSpec]):
     ) -> dict[str, Output]:
         shape, dims = self.boxes.shape, ("y", "x")
         vectors = spectrum.vectors / np.maximum(abs(spectrum.vectors).max(1, keepdims=True), 1e-300)
-        # Signs are arbitrary. As in the paper, make each vector positive on the first set.
-        vectors *= np.where(vectors[:, labels == 0].sum(axis=1, keepdims=True) < 0, -1, 1)
+        # Signs are arbitrary. As in the paper, make each vector high on the first set.
+        contrast = vectors[:, labels == 0].mean(axis=1) - vectors[:, water].mean(axis=1)
+        contrast[0] = vectors[0].sum()
+        vectors *= np.where(contrast < 0, -1, 1)[:, None]
         density, density_dims = spectrum.mass / targets.areas(), _FINAL_DIMS
         if self.spec.method != "coherent":
             density, density_dims = np.where(water, density, np.nan), dims

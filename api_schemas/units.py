@@ -29,6 +29,8 @@ _KNOTS = _spellings((1852 / 3600, "kn kt kts knot knots"))
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S.*)", re.ASCII)
 # "m/s", "m per second", "m s-1", "m.s^-1", "m s**-1"
 _PER_TIME = re.compile(r"(.*?)(?:\s*/\s*|\s*\bper\s+)(\w+)|(?:(.*?)[\s.*]+)?([a-z]+)(?:\^|\*\*)?-1")
+# Superscripts, the minus sign, the middle dot, underscores and TeX's braces.
+_TYPOGRAPHY = str.maketrans("\u207b\u00b9\u2212\u00b7\u00a0_", "-1-   ", "{}()")
 _ISO_DURATION = TypeAdapter(timedelta)
 
 
@@ -57,9 +59,9 @@ def _per_second(unit: str, numerators: dict[str, float]) -> float | None:
 
 
 def speed_in_si(unit: str) -> float | None:
-    name = unit.strip().lower()
+    name = unit.lower().translate(_TYPOGRAPHY).strip()
     # Taken literally "ms-1" is per millisecond, but as a speed it has one meaning.
-    name = re.sub(r"^([cmk]?m)s(\^?-1)$", r"\1 s\2", name)
+    name = re.sub(r"^([cmk]?m)(s|sec)((\^|\*\*)?-1)$", r"\1 \2\3", name)
     return _KNOTS.get(name) or _per_second(name, METRES)
 
 

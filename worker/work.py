@@ -6,8 +6,9 @@ from typing import Protocol
 
 from api_schemas.studies import SPECS
 from api_schemas.studies.ocean_model import OceanModelSpec
+from api_schemas.upload import UploadOptions
 from worker.flows.simulation import Report
-from worker.ingest import ingest
+from worker.ingest.isolation import ingest_apart
 from worker.jobs.folders import Folder
 from worker.jobs.results import load_arrays, save_arrays
 from worker.jobs.settings import Settings
@@ -61,4 +62,5 @@ class _Ingest:
     def finish(self, into: Path, report: Report) -> None:
         names = self._folder.request()["files"]
         files = {self._folder.uploads / str(index): name for index, name in enumerate(names)}
-        ingest(files, into, self._settings.max_dataset_bytes, report)
+        limits = self._settings.max_dataset_bytes, self._settings.max_memory_bytes
+        ingest_apart(files, into, *limits, report, UploadOptions(**self._folder.inputs()))

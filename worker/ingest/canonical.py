@@ -34,36 +34,46 @@ class Series(Protocol):
 
 
 def write_canonical(
-    series: Series, into: Path, notes: Notes, most_bytes: int, report: Callable[[float], None]
+    series: Series,
+    into: Path,
+    notes: Notes,
+    most_bytes: int,
+    report: Callable[[float], None],
+    unseen: NDArray[np.bool_] | None = None,
 ) -> DatasetInfo:
+    """A node that never has a value is land, or else beyond the data if it is `unseen`."""
     x, columns, wraps = _close_seam(series)
     shape = len(series.times), len(series.y) + 2, len(x) + 2, 2
     if (size := 4 * np.prod(shape, dtype=float)) > most_bytes:
         raise IngestError(
             f"The currents would take {size / 2**30:,.1f} GiB, and the limit is "
-            f"{most_bytes / 2**30:,.1f} GiB. Upload a smaller area or fewer times."
+            f"{most_bytes / 2**30:,.1f} GiB. Keep less, with the options bbox, start and end."
         )
     crossings = _crossings_per_speed(series.frame, x, series.y)
-    times_known = np.zeros((len(series.y), len(x)), np.int32)
+    ever_known, always_known = (np.full((len(series.y), len(x)), b) for b in (False, True))
     max_speed = crossing_rate = 0.0
     with (into / VELOCITY_FILE).open("w+b") as file:
         begin = _start_array(file, shape, "<f4")
         for index in range(len(series.times)):
             report(_READING_SHARE * index / len(series.times))
-            field = np.array(series.read(index)[:, columns], np.float32)
-            known = np.isfinite(field).all(axis=2)
+            padded = np.pad(series.read(index)[:, columns], ((1, 1), (1, 1), (0, 0)))
+            padded = np.ascontiguousarray(padded, np.float32)
+            field = padded[1:-1, 1:-1]
+            known = np.isfinite(field[..., 0]) & np.isfinite(field[..., 1])
             field[~known] = 0
             max_speed = max(max_speed, _check_speed(field, series, index))
             for component, per_speed in enumerate(crossings):
                 rate = np.max(abs(field[..., component]).max(axis=1) * per_speed)
                 crossing_rate = max(crossing_rate, float(rate))
-            times_known += known
+            ever_known |= known
+            always_known &= known
             field[~known] = np.nan
-            file.write(np.pad(field, ((1, 1), (1, 1), (0, 0))).data)
-        land = times_known == 0
-        if land.all():
+            file.write(padded.data)
+            del padded, field  # or two times would be in memory while the next is read
+        if not ever_known.any():
             raise IngestError("The currents hold no values at all. Check the area and the depth.")
-        has_gaps = bool((times_known[~land] < len(series.times)).any())
+        land = ~ever_known if unseen is None else ~ever_known & ~unseen[:, columns]
+        has_gaps = bool((ever_known != always_known).any())
         file.seek(begin)
         _fill_in(file, shape, land, has_gaps, wraps, into / GROUND_FILE, report)
 
@@ -115,7 +125,8 @@ def _check_speed(field: Velocities, series: Series, index: int) -> float:
         raise IngestError(
             f"The speed reaches {fastest:.3g}{' m/s' if series.frame.physical else ''} at time "
             f"{series.frame.write_time(series.times[index])}, which no current does. "
-            "The file's units are wrong, or it has a fill value that it does not declare."
+            "The file's units are wrong (give the option units), or it has a fill value that it "
+            "does not declare."
         )
     return fastest
 
@@ -136,6 +147,7 @@ def _fill_in(
     report: Callable[[float], None],
 ) -> None:
     """Replace every NaN, set the ghost nodes, and record the ground. Land is known only now."""
+    donors = None
     with ground_path.open("wb") as grounds:
         _start_array(grounds, (shape[0] if has_gaps else 1, *land.shape), "|u1")
         for index in range(shape[0]):
@@ -147,9 +159,12 @@ def _fill_in(
             gap = missing & ~land
             if gap.any() and not missing.all():
                 # Particles stop in a gap. These values keep it from slowing those beside it.
-                row, column = ndimage.distance_transform_edt(missing, None, False, True)
-                field[gap] = field[row[gap], column[gap]]
-            field[np.isnan(field)] = 0
+                if has_gaps or donors is None:
+                    donors = tuple(
+                        ndimage.distance_transform_edt(missing, None, False, True)[:, gap]
+                    )
+                field[gap] = field[donors]
+            field[np.isnan(field[..., 0])] = 0
             _set_ghosts(padded.swapaxes(0, 1), wraps)
             _set_ghosts(padded, False)
             file.seek(begin)
@@ -157,6 +172,7 @@ def _fill_in(
             if has_gaps or index == 0:
                 ground = land * np.uint8(Outcome.BEACHED) + gap * np.uint8(Outcome.LEFT_DATA)
                 grounds.write(ground.data)
+            del padded, field
 
 
 def _set_ghosts(padded: Velocities, wraps: bool) -> None:

@@ -1,6 +1,10 @@
 """What the reader tells the owner of a file: findings, assumptions, warnings and refusals."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+
+# Called during long work that has no measure of progress, to show that it is alive.
+Pulse = Callable[[], None]
 
 
 class IngestError(ValueError):
@@ -20,3 +24,8 @@ class Notes:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    shown = [str(name)[:80] for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")

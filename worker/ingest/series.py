@@ -1,131 +1,140 @@
-"""CF NetCDF files on a regular grid, read as one series of velocity fields."""
+"""An upload's files, read as one series of east and north currents on a regular grid."""
 
 import re
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
-import cftime
-import netCDF4
 import numpy as np
 
-from api_schemas import units
-from api_schemas.frame import GEOGRAPHIC, Frame
-from worker.ingest.notes import IngestError, Notes
-
-_COMPONENTS = (
-    (r"(surface_)?(geostrophic_)?eastward_sea_water_velocity", "eastward", "northward"),
-    (r"(surface_)?sea_water_x_velocity", "_x_", "_y_"),
-    (r"x_sea_water_velocity", "x_", "y_"),
-)
-_AXES = {
-    "x": r"degrees?_?e(ast)?|longitude|projection_x_coordinate|lon|x",
-    "y": r"degrees?_?n(orth)?|latitude|projection_y_coordinate|lat|y",
-    "time": r".* since .*|time|t",
-    "depth": r"depth|z",
-}
+from api_schemas.upload import UploadOptions
+from worker.ingest.component import Component
+from worker.ingest.curved import curved_lattice
+from worker.ingest.fields import FieldReader
+from worker.ingest.lattice import Lattice, straight_lattice
+from worker.ingest.mesh import Mesh, build_mesh
+from worker.ingest.notes import IngestError, Notes, Pulse, listed
+from worker.ingest.positions import NO_UNITS
+from worker.ingest.rotation import component_directions
+from worker.ingest.timeline import build_timeline, choose_frame
+from worker.ingest.variables import Array, Source
+from worker.ingest.velocities import choose_velocities, holds_current, speed_scale
 
 
-def _text(variable: Any, name: str) -> str:
-    return str(getattr(variable, name, "")).strip()
-
-
-class NetcdfSeries:
-    def __init__(self, files: Mapping[Path, str], notes: Notes) -> None:
-        if len(files) > 1:
-            raise IngestError("Upload one file that holds every time.")
-        ((path, name),) = files.items()
-        try:
-            self._file = netCDF4.Dataset(path)
-        except OSError:
-            raise IngestError(f"{name} is not a whole NetCDF file: download it again.") from None
-        self._u, self._v = self._find_velocity()
-        notes.detected |= {"u": self._u.name, "v": self._v.name}
-        self._roles = [self._role(dimension) for dimension in self._u.dimensions]
-        if "x" not in self._roles or "y" not in self._roles or "grid_mapping" in self._u.ncattrs():
-            raise IngestError("Only regular grids can be read: regrid to longitude and latitude.")
-        self.x, self._columns = self._axis("x")
-        self.y, self._rows = self._axis("y")
-        self.frame, self._scale = self._find_units()
-        self.times = self._read_times()
-        self._level = 0
-        if "depth" in self._roles:
-            self._level = int(np.argmin(abs(self._coordinate("depth")[:])))
-            notes.assume("The level nearest to the surface is used.")
-
-    def read(self, index: int) -> Any:
-        """[y, x, (u, v)] in m/s, NaN where there is no value."""
-        chosen = {"time": index, "depth": self._level, "x": slice(None), "y": slice(None)}
-        where = tuple(chosen.get(role, 0) for role in self._roles)
-        field = np.stack(
-            [np.ma.filled(v[where].astype("f4"), np.nan) for v in (self._u, self._v)], -1
+class UploadedSeries:
+    def __init__(
+        self, sources: list[Source], options: UploadOptions, notes: Notes, pulse: Pulse
+    ) -> None:
+        us, vs = _components(sources, choose_velocities(sources, options, notes), notes)
+        _check_same_grids(us, vs, pulse)
+        mesh = build_mesh(us[0], vs[0], notes)
+        self.frame = choose_frame(mesh.centres.length_unit, us[0])
+        scales = {part: self._scale(part, options, notes) for part in us + vs}
+        directions = component_directions(mesh, us[0], options, notes)
+        self._lattice = lattice = _choose_lattice(mesh, options, notes, pulse)
+        self.x, self.y = lattice.x, lattice.y
+        nodes = np.ix_(lattice.rows, lattice.columns)
+        self._directions = [along[nodes].astype(np.complex64) for along in directions or ()]
+        self._fields = FieldReader((us[0], vs[0]), mesh, lattice, scales, options, notes, pulse)
+        self.times, self._moments = build_timeline(
+            (us, vs), self.frame, options, notes, self._fields.alike
         )
-        if self._roles.index("x") < self._roles.index("y"):
-            field = field.swapaxes(0, 1)
-        return field[self._rows][:, self._columns] * self._scale
+        self.unseen: Array | None = lattice.resampler.outside if lattice.resampler else None
+        """Nodes at which a lack of values means no data rather than land."""
+        if _is_radar(us[0].source) and "land" not in notes.detected:
+            self.unseen = np.ones((len(self.y), len(self.x)), bool)
+            notes.assume("These are radar data, so a node without values is unseen, not land.")
 
-    def close(self) -> None:
-        self._file.close()
+    def read(self, index: int) -> Array:
+        """[y, x, (east, north)] in m/s, NaN where there is no value."""
+        field = self._fields.read(self._moments[index])
+        if self._directions:
+            field = field.real * self._directions[0] + field.imag * self._directions[1]
+        if self._lattice.resampler:
+            field = self._lattice.resampler(field)
+        return np.ascontiguousarray(field).view(np.float32).reshape(*field.shape, 2)
 
-    def _find_velocity(self) -> tuple[Any, Any]:
-        variables = self._file.variables
-        standard = {_text(v, "standard_name"): v for v in variables.values()}
-        for pattern, east, north in _COMPONENTS:
-            for name, u in standard.items():
-                if re.fullmatch(pattern, name) and name.replace(east, north) in standard:
-                    return u, standard[name.replace(east, north)]
-        if "u" in variables and "v" in variables:
-            return variables["u"], variables["v"]
-        raise IngestError("No currents found: give them CF standard names, or call them u and v.")
+    def _scale(self, component: Component, options: UploadOptions, notes: Notes) -> float:
+        if self.frame.physical:
+            return speed_scale(component.variable, options, notes)
+        if options.units or component.variable.units.lower() not in NO_UNITS:
+            raise IngestError(
+                f"{component.variable} has units, but its x and y axes have none. Give the axes "
+                "units of m, km or degrees, or upload the grid file with its longitudes."
+            )
+        notes.assume("Nothing has units, so this is a flat model flow in its own units.")
+        return 1.0
 
-    def _role(self, dimension: str) -> str:
-        if variable := self._file.variables.get(dimension):
-            for clue in (
-                *(_text(variable, a) for a in ("standard_name", "units", "axis")),
-                dimension,
-            ):
-                for role, pattern in _AXES.items():
-                    if re.fullmatch(pattern, clue.lower()):
-                        return role
-        if len(self._file.dimensions[dimension]) > 1:
-            raise IngestError(f"Only regular grids can be read, and {dimension} is not an axis.")
-        return "other"
 
-    def _coordinate(self, role: str) -> Any:
-        variable = self._file[self._u.dimensions[self._roles.index(role)]]
-        variable.set_auto_mask(False)
-        return variable
+def _components(
+    sources: list[Source], names: tuple[str, str], notes: Notes
+) -> tuple[list[Component], list[Component]]:
+    # In order of name, so that the order of the upload changes nothing.
+    sources = sorted(sources, key=lambda source: source.name)
+    meshes = [source for source in sources if not set(names) & set(source.variables)]
+    us, vs = (
+        [Component(s.variables[name], s, meshes) for s in sources if name in s.variables]
+        for name in names
+    )
+    if unused := [mesh.name for mesh in meshes if holds_current(mesh)]:
+        notes.warn(f"The currents in {listed(unused)} have other names, and were left out.")
+    if meshes:
+        notes.detected["other files"] = f"{listed(m.name for m in meshes)}: for grid and land only"
+    return us, vs
 
-    def _axis(self, role: str) -> tuple[Any, Any]:
-        values = self._coordinate(role)[:].astype(float)
-        if _text(self._coordinate(role), "units").startswith("degree"):
-            values = np.unwrap(values, period=360)
-        order = np.argsort(values)
-        even = np.linspace(values.min(), values.max(), len(values))
-        if len(values) < 2 or abs(values[order] - even).max() > 0.01 * (even[1] - even[0]):
-            raise IngestError(f"The {role} axis is not evenly spaced: regrid the file.")
-        return even, order
 
-    def _find_units(self) -> tuple[Frame, float]:
-        length, speed = _text(self._coordinate("x"), "units"), _text(self._u, "units")
-        if length in ("", "1") and speed in ("", "1"):
-            return Frame(), 1.0
-        scale = units.speed_in_si(speed)
-        if scale is None or not (length.startswith("degree") or length in units.METRES):
-            raise IngestError(f"Cannot read the units {speed!r} and {length!r}: use m s-1 and m.")
-        if length.startswith("degree"):
-            return GEOGRAPHIC, scale
-        return Frame(dated=True, length_unit=length, time_unit="d"), scale
+def _check_same_grids(us: list[Component], vs: list[Component], pulse: Pulse) -> None:
+    levels = _levels(us[0])
+    for first, *others in (us, vs):
+        positions = first.positions() if others else None
+        for other in others:
+            pulse()
+            own = other.positions()
+            same = positions.matches(own) if positions and own else positions is own
+            if not same or other.shape != first.shape:
+                raise IngestError(
+                    f"{first.variable} and {other.variable} are on different grids. Upload "
+                    "files of one product, cut to the same area."
+                )
+    for other in us[1:] + vs:
+        own_levels = _levels(other)
+        if own_levels.shape != levels.shape or not np.allclose(own_levels, levels, 1e-4, 0, True):
+            raise IngestError(
+                f"{us[0].variable} and {other.variable} have different depths. Upload files "
+                "that have the same levels."
+            )
 
-    def _read_times(self) -> list[float]:
-        if "time" not in self._roles:
-            return [0.0]
-        time = self._coordinate("time")
-        if not self.frame.dated:
-            return list(time[:].astype(float))
-        calendar = _text(time, "calendar") or "standard"
-        try:
-            dates = cftime.num2pydate(time[:], _text(time, "units"), calendar)
-        except ValueError as error:
-            raise IngestError(f"Cannot read times in the {calendar} calendar: {error}") from None
-        return list(cftime.date2num(dates, "seconds since 1970-01-01") / 86400)
+
+def _levels(component: Component) -> Array:
+    axis = component.level_axis
+    return (
+        np.ravel(axis.coordinates(*axis.dims))
+        if axis
+        else np.zeros(min(component.level_count, 10**5))
+    )
+
+
+def _choose_lattice(mesh: Mesh, options: UploadOptions, notes: Notes, pulse: Pulse) -> Lattice:
+    centres, geographic = mesh.centres, mesh.centres.length_unit is None
+    x, y = centres.x, centres.y
+    if centres.curved and np.ptp(x, axis=0).max() < 1e-5 and np.ptp(y, axis=1).max() < 1e-5:
+        x, y = x[0], y[:, 0]
+    if x.ndim == 2:
+        kind, lattice = "curved", curved_lattice(x, y, options.box, pulse)
+        notes.assume(
+            "The curved grid was interpolated to longitudes and latitudes at least as fine."
+        )
+    else:
+        kind = "longitude and latitude" if geographic else "flat"
+        lattice = straight_lattice(x, y, geographic, options.box, notes)
+    rows, columns = centres.shape
+    staggered = ", staggered" if mesh.staggered else ""
+    notes.detected["grid"] = f"{kind}{staggered}, {columns} by {rows}, from {centres.origin}"
+    return lattice
+
+
+def _is_radar(source: Source) -> bool:
+    keys = ("title", "source", "instrument", "summary", "platform", "sensor", "keywords")
+    told = " ".join(str(source.attributes.get(key, "")) for key in keys)
+    if instrument := source.variables.get("instrument"):
+        told += instrument.text("long_name")
+    told = told.lower()
+    radar = re.search(r"(hf|high.frequency|ocean|coastal).radar|codar|seasonde|\bwera\b", told)
+    return bool(radar) and not re.search(r"assimilat|forecast|altimet", told)

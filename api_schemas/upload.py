@@ -1,0 +1,95 @@
+"""The options of an upload, which arrive as form fields."""
+
+import math
+import re
+from typing import Literal
+
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from api_schemas import units
+from api_schemas.base import LARGEST_NUMBER, Model
+
+_DEPTH = r"(\d+(?:\.\d*)?|\.\d+)\s*m?"
+
+
+class UploadOptions(Model):
+    depth: str | None = None
+    """Metres: a level such as `15`, or `0..500` for the average over a dive. Default: surface."""
+    u: str | None = None
+    """The variable or column of the first component."""
+    v: str | None = None
+    """The variable or column of the second component."""
+    units: str | None = None
+    """The units of u and v, such as `cm/s`. They override the file's."""
+    components: Literal["east_north", "grid"] | None = None
+    """Whether u and v point east and north, or along the grid's axes."""
+    land: str | None = None
+    """A mask variable and its value on land, as in `mask=0`; or `none` to use gaps alone."""
+    bbox: str | None = None
+    """The area to keep: `west,south,east,north`."""
+    start: str | None = None
+    """The first time to keep."""
+    end: str | None = None
+    """The last time to keep."""
+
+    @property
+    def depths(self) -> tuple[float, float] | None:
+        """Top and bottom in metres, which are equal for a level."""
+        return None if self.depth is None else _depths(self.depth)
+
+    @property
+    def box(self) -> tuple[float, float, float, float] | None:
+        """West, south, east and north."""
+        return None if self.bbox is None else _box(self.bbox)
+
+    @property
+    def land_mask(self) -> tuple[str, float] | None:
+        return None if self.land is None else _land_mask(self.land)
+
+    @field_validator("depth", "bbox", "land", "units")
+    @classmethod
+    def _readable(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text is not None:
+            _READERS[str(info.field_name)](text)
+        return text
+
+    @model_validator(mode="after")
+    def _both_components(self) -> "UploadOptions":
+        if (self.u is None) != (self.v is None) or (self.u is not None and self.u == self.v):
+            raise ValueError("give both u and v, with different names, or neither")
+        return self
+
+
+def _depths(text: str) -> tuple[float, float]:
+    match = re.fullmatch(rf"{_DEPTH}(?:\s*\.\.\s*{_DEPTH})?", text.strip(), re.ASCII)
+    if not match or not float(match[1]) <= float(match[2] or match[1]) <= 12_000:
+        raise ValueError("must be metres below the surface: a level (15) or a range (0..500)")
+    return float(match[1]), float(match[2] or match[1])
+
+
+def _box(text: str) -> tuple[float, float, float, float]:
+    try:
+        west, south, east, north = map(float, text.strip("[]() ").split(","))
+    except ValueError:
+        west = south = east = north = math.nan
+    finite = all(abs(edge) <= LARGEST_NUMBER for edge in (west, south, east, north))
+    if not finite or south >= north or west == east:
+        raise ValueError("must be west,south,east,north with south below north: -5,35,10,44")
+    return west, south, east, north
+
+
+def _land_mask(text: str) -> tuple[str, float] | None:
+    if text.lower() == "none":
+        return None
+    if not (match := re.fullmatch(r"(.+?)\s*=\s*(-?\d+)", text, re.ASCII)):
+        raise ValueError("must be a mask variable and its value on land (mask=0), or none")
+    return match[1], float(match[2])
+
+
+def _speed(text: str) -> float:
+    if (size := units.speed_in_si(text)) is None:
+        raise ValueError("must be a unit of speed, such as m/s, cm/s or knots")
+    return size
+
+
+_READERS = {"depth": _depths, "bbox": _box, "land": _land_mask, "units": _speed}

@@ -1,0 +1,164 @@
+"""Put the times of every file in one order, and pair each u with its v."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from api_schemas import units
+from api_schemas.frame import GEOGRAPHIC, SECONDS_PER_DAY, Frame
+from api_schemas.upload import UploadOptions
+from worker.ingest.calendars import is_dated, seconds_since_1970
+from worker.ingest.component import Component
+from worker.ingest.notes import IngestError, Notes, listed
+from worker.ingest.variables import Array
+
+_MOST_TIMES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Record:
+    """One component at one time."""
+
+    component: Component
+    index: int
+
+
+Moment = tuple[Record, Record]
+
+
+def choose_frame(length_unit: str | None, first: Component) -> Frame:
+    """`length_unit` is None on the sphere, and "1" on a plane without units."""
+    if length_unit is None:
+        return GEOGRAPHIC
+    if length_unit == "1":
+        return Frame()
+    axis = first.time_axis
+    if axis and (size := units.SECONDS.get(axis.units.lower())):
+        unit = next(name for name, seconds in units.SECONDS.items() if seconds == size)
+        return Frame(length_unit=length_unit, time_unit=unit)
+    return Frame(dated=True, length_unit=length_unit, time_unit="d")
+
+
+def build_timeline(
+    parts: tuple[list[Component], list[Component]],
+    frame: Frame,
+    options: UploadOptions,
+    notes: Notes,
+    alike: Callable[[Record, Record], bool],
+) -> tuple[list[float], list[Moment]]:
+    """Ascending times in the frame's unit, and where to read each."""
+    us, vs = (_records_by_time(components, frame, notes) for components in parts)
+    times = _within_window(sorted(us.keys() | vs.keys()), frame, options)
+    if lone := [time for time in times if time not in us or time not in vs]:
+        raise IngestError(
+            f"u and v are not given at the same times: one is missing at "
+            f"{listed(map(frame.write_time, lone), 3)}. Upload both for every time."
+        )
+    _warn_of_holes(times, frame, notes)
+
+    def settle(rivals: list[tuple[float, Record]], time: float) -> Record:
+        """Of overlapping forecasts, the one that begins latest is the newest."""
+        *others, (begins, chosen) = sorted(rivals, key=lambda rival: rival[0])
+        for other_begins, other in others:
+            if alike(other, chosen):
+                notes.assume("Times that are repeated with the same values are used once.")
+            elif other_begins == begins and other.component is not chosen.component:
+                raise IngestError(
+                    f"{other.component.variable} and {chosen.component.variable} give different "
+                    f"currents at {frame.write_time(time)}. Upload only one of them."
+                )
+            else:
+                notes.warn(
+                    "Some times are repeated with different values. The last record of the "
+                    "file that begins latest is used."
+                )
+        return chosen
+
+    return times, [(settle(us[time], time), settle(vs[time], time)) for time in times]
+
+
+def _records_by_time(
+    components: list[Component], frame: Frame, notes: Notes
+) -> dict[float, list[tuple[float, Record]]]:
+    """Each record comes with the first time of its file."""
+    if (count := sum(component.time_count for component in components)) > _MOST_TIMES:
+        raise IngestError(
+            f"The upload declares {count:,} times, and the limit is {_MOST_TIMES:,}. Upload fewer."
+        )
+    read = [_read_times(component, frame, count == 1, notes) for component in components]
+    times = np.concatenate([values for values, _ in read])
+    if frame.dated:
+        times = _without_noise(times, max(noise for _, noise in read), notes) / SECONDS_PER_DAY
+    records: dict[float, list[tuple[float, Record]]] = {}
+    ends = np.cumsum([component.time_count for component in components])
+    for component, own in zip(components, np.split(times, ends[:-1]), strict=True):
+        begins = float(own.min())
+        for index, time in enumerate(own.tolist()):
+            records.setdefault(time, []).append((begins, Record(component, index)))
+    return records
+
+
+def _read_times(
+    component: Component, frame: Frame, steady: bool, notes: Notes
+) -> tuple[Array, float]:
+    axis = component.time_axis
+    if axis is None or (frame.dated and not is_dated(axis)):
+        if not steady:
+            raise IngestError(
+                f"The times of {component.variable} are not known. It needs a time variable with "
+                "units such as 'hours since 2020-01-01'."
+            )
+        if frame.dated:
+            notes.assume("The file gives no date, so its one time is called 1970-01-01.")
+        return np.zeros(1), 0.0
+    values = np.ravel(axis.coordinates(*axis.dims))
+    if np.isin(values, [fill for fill in axis.numbers("_fillvalue") if fill]).any():
+        values = values * np.nan
+    if frame.dated:
+        return seconds_since_1970(axis, values, notes)
+    size = units.SECONDS.get(axis.units.lower()) if frame.physical else 1
+    if size is None or not (abs(values) < 1e15).all():
+        raise IngestError(f"{axis} has missing times, or units unlike those of the other files.")
+    return values * (size / frame.seconds), 0.0
+
+
+def _without_noise(seconds: Array, stored_noise: float, notes: Notes) -> Array:
+    """Snap to the roundest times that rounding in the file could have come from."""
+    steps = np.diff(np.unique(seconds))
+    steps = steps[steps > 1] if (steps > 60).any() else steps
+    step = float(np.median(steps)) if len(steps) else 3600.0
+    reach = max(stored_noise, min(30.0, 0.002 * step))
+    for quantum in (3600, 600, 60, 1, 1e-3):
+        snapped = np.round(seconds / quantum) * quantum
+        if (moved := abs(snapped - seconds).max()) <= reach:
+            break
+    if moved >= 0.5:
+        notes.assume(f"Times were rounded by up to {moved:.0f} s, which was taken to be noise.")
+    return snapped
+
+
+def _within_window(times: list[float], frame: Frame, options: UploadOptions) -> list[float]:
+    """The times in the window, and one beyond either end where that is needed to cover it."""
+    start = frame.query_time(options.start, "start") if options.start else -np.inf
+    end = frame.query_time(options.end, "end") if options.end else np.inf
+    slack = 1e-9 if frame.dated else 0
+    if start > end or start > times[-1] + slack or end < times[0] - slack:
+        raise IngestError(
+            "start and end must be in order, and overlap the data, which run from "
+            f"{frame.write_time(times[0])} to {frame.write_time(times[-1])}."
+        )
+    first = max(int(np.searchsorted(times, start + slack, "right")) - 1, 0)
+    return times[first : int(np.searchsorted(times, end - slack)) + 1]
+
+
+def _warn_of_holes(times: list[float], frame: Frame, notes: Notes) -> None:
+    spans = sorted(pairwise(times), key=lambda span: span[1] - span[0])
+    if len(spans) > 1:
+        (begin, end), usual = spans[-1], spans[(len(spans) - 1) // 2]
+        if end - begin > 1.75 * (usual[1] - usual[0]):
+            notes.warn(
+                f"The times are uneven: nothing lies between {frame.write_time(begin)} and "
+                f"{frame.write_time(end)}, where currents are interpolated. Is a file missing?"
+            )

@@ -1,0 +1,143 @@
+"""A file's variables, whatever its format, and the decoding of their stored values."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from worker.ingest.notes import IngestError
+
+# The most values in one field. A global grid of 1/12.5 by 1/25 degree has 19 million.
+MOST_NODES = 20_000_000
+
+Array = NDArray[Any]
+Index = tuple[int | slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    file: str
+    """The name that the file's owner knows it by."""
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attributes: Mapping[str, Any]
+    """With keys in lower case."""
+    fetch: Callable[[Index], Array]
+
+    def __str__(self) -> str:
+        return f"{self.name} in {self.file}"
+
+    def text(self, attribute: str) -> str:
+        return " ".join(str(self.attributes.get(attribute, ""))[:4096].replace("\0", "").split())
+
+    def numbers(self, attribute: str) -> Array:
+        value = self.attributes.get(attribute, [])
+        if isinstance(value, str):
+            value = [float(n) for n in re.findall(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", value)]
+        values = np.ravel(value)
+        return values if values.dtype.kind in "iuf" else np.zeros(0)
+
+    @property
+    def units(self) -> str:
+        return self.text("units") or self.text("unit")
+
+    @property
+    def standard_name(self) -> str:
+        return self.text("standard_name").lower()
+
+    def size_of(self, dim: str) -> int:
+        return self.shape[self.dims.index(dim)]
+
+    def read(self, where: Mapping[str, int | slice]) -> NDArray[np.float32]:
+        """Unpacked, and NaN where missing. Dimensions left out of `where` give their first."""
+        stored = self._stored(where)
+        missing = np.zeros(stored.shape, bool)
+        for fill in self._fill_values():
+            missing |= stored == fill
+        if self.text("_unsigned").lower() == "true" and stored.dtype.kind == "i":
+            stored = stored.astype(stored.dtype.str.replace("i", "u"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self._unpack(stored, np.float32)
+            self._mark_invalid(stored, values, missing)
+        values[missing | np.isinf(values)] = np.nan
+        return values
+
+    def coordinates(self, *dims: str) -> NDArray[np.float64]:
+        """Every value along `dims`. Fill values and valid ranges are not applied, since on
+        coordinates they are often wrong: 0 as the fill value of a time, for one."""
+        stored = self._stored(dict.fromkeys(dims, slice(None)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._unpack(stored, np.float64)
+
+    def _stored(self, where: Mapping[str, int | slice]) -> Array:
+        """The sliced dimensions come out in the order of `where`."""
+        index = tuple(where.get(dim, 0) for dim in self.dims)
+        sliced = [(d, at) for d, at in zip(self.dims, index, strict=True) if isinstance(at, slice)]
+        count = np.prod([len(range(self.size_of(dim))[at]) for dim, at in sliced], dtype=float)
+        if count > MOST_NODES:
+            raise IngestError(
+                f"{self} declares {count:,.0f} values in one field, and the limit is "
+                f"{MOST_NODES:,}. Upload a smaller area."
+            )
+        if 0 in self.shape:
+            raise IngestError(f"{self} is empty. Download the file again.")
+        order = [dim for dim, _ in sliced]
+        return self.fetch(index).transpose([order.index(dim) for dim in where if dim in order])
+
+    def _unpack(self, stored: Array, precision: type[np.floating[Any]]) -> Array:
+        values = np.array(stored, precision, order="C")
+        for scale in self.numbers("scale_factor")[:1]:
+            values *= scale
+        for offset in self.numbers("add_offset")[:1]:
+            values += offset
+        return values
+
+    def _fill_values(self) -> list[Any]:
+        names = ("_fillvalue", "missing_value", "fillvalue", "fill_value")
+        fills = [fill for name in names for fill in self.numbers(name)]
+        if "_fillvalue" not in self.attributes and self.dtype.itemsize > 1:
+            fills.append(netCDF4.default_fillvals[self.dtype.str[1:]])
+        if self.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                # A fill value is often declared in one precision and stored in the other.
+                both = [(self.dtype.type(fill), np.float32(fill)) for fill in fills]
+            return list({self.dtype.type(fill) for pair in both for fill in pair})
+        return fills
+
+    def _mark_invalid(self, stored: Array, values: Array, missing: Array) -> None:
+        ends = self.numbers("valid_range")
+        low, high = self.numbers("valid_min"), self.numbers("valid_max")
+        if len(ends) == 2:
+            low, high = ends[:1], ends[1:]
+        for limit, beyond in ((low, np.less), (high, np.greater)):
+            if len(limit):
+                # CF states limits in packed values, but some providers state them unpacked.
+                unpacked = limit.dtype.kind == "f" and abs(limit[0]) <= 1000
+                if stored.dtype.kind == "u" and limit.dtype.kind == "i" and limit[0] < 0:
+                    limit = limit.astype(stored.dtype)
+                missing |= beyond(values if unpacked else stored, limit[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One uploaded file."""
+
+    name: str
+    variables: Mapping[str, Variable]
+    attributes: Mapping[str, Any]
+
+
+def find_variable(sources: list[Source], *names: str) -> Variable | None:
+    """The first of these names in the first file that has one, in any letter case."""
+    for source in sources:
+        lowered = {name.lower(): variable for name, variable in source.variables.items()}
+        for name in names:
+            if found := source.variables.get(name) or lowered.get(name.lower()):
+                return found
+    return None

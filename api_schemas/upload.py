@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from api_schemas import units
-from api_schemas.base import LARGEST_NUMBER, Model
+from api_schemas.base import LARGEST_NUMBER, Model, SpecError
+from api_schemas.frame import GEOGRAPHIC, Frame
 
 _DEPTH = r"(\d+(?:\.\d*)?|\.\d+)\s*m?"
 
@@ -46,7 +49,7 @@ class UploadOptions(Model):
     def land_mask(self) -> tuple[str, float] | None:
         return None if self.land is None else _land_mask(self.land)
 
-    @field_validator("depth", "bbox", "land", "units")
+    @field_validator("depth", "bbox", "land", "units", "start", "end")
     @classmethod
     def _readable(cls, text: str | None, info: ValidationInfo) -> str | None:
         if text is not None:
@@ -92,4 +95,18 @@ def _speed(text: str) -> float:
     return size
 
 
-_READERS = {"depth": _depths, "bbox": _box, "land": _land_mask, "units": _speed}
+def _time(text: str) -> float:
+    for frame in (GEOGRAPHIC, Frame()):
+        with suppress(SpecError):
+            return frame.query_time(text, "time")
+    raise ValueError("must be an ISO 8601 time such as 2024-01-31T12:00:00Z, or a model's number")
+
+
+_READERS: dict[str, Callable[[str], object]] = {
+    "depth": _depths,
+    "bbox": _box,
+    "land": _land_mask,
+    "units": _speed,
+    "start": _time,
+    "end": _time,
+}

@@ -4,12 +4,15 @@ from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
+from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import SpecError
 from api_schemas.datasets import DatasetDocument, DatasetList, Velocity
 from api_schemas.outcomes import COAST_RULE
+from api_schemas.upload import UploadOptions
 from service.probe import velocity_at
+from service.render.quicklook import quicklook_png
 from service.routes.common import Call, CallDep, Wait
 from service.uploads import receive_upload
 from worker.jobs.datasets import StoredDataset
@@ -20,7 +23,14 @@ Coordinate = Annotated[float, Query(allow_inf_nan=False, ge=-1e15, le=1e15)]
 _FORM = {
     "type": "object",
     "required": ["files"],
-    "properties": {"files": {"type": "array", "items": {"type": "string", "format": "binary"}}},
+    "properties": {
+        "files": {"type": "array", "items": {"type": "string", "format": "binary"}},
+        # A form field is text or absent, never null.
+        **{
+            name: option["anyOf"][0] | {"description": option["description"]}
+            for name, option in UploadOptions.model_json_schema()["properties"].items()
+        },
+    },
 }
 
 router = APIRouter(tags=["Datasets"])
@@ -39,8 +49,7 @@ async def upload_dataset(call: CallDep, wait: Wait, response: Response) -> Datas
     with call.creating("datasets") as folder:
         most_bytes = call.board.settings.max_upload_bytes
         upload = await receive_upload(call.request, folder.uploads, most_bytes)
-        for option in upload.options:
-            raise SpecError(option, "is not a known option")
+        _check_options(upload.options)
         request = {"files": upload.names}
         folder = await run_in_threadpool(call.submit, folder, request, upload.options)
     await call.waiter.until_ended(folder, wait)
@@ -77,8 +86,34 @@ def get_velocity(
 ) -> Velocity:
     """The linearly interpolated current. `time` defaults to the first."""
     dataset = _ready(call, dataset_id)
-    at = dataset.info.times[0] if time is None else dataset.info.frame.query_time(time, "time")
-    return velocity_at(dataset, x, y, at)
+    return velocity_at(dataset, x, y, _time_in(dataset, time))
+
+
+@router.get(
+    "/datasets/{dataset_id}/quicklook.png",
+    response_class=Response,
+    responses={200: {"content": {"image/png": {}}}},
+)
+def get_quicklook(call: CallDep, dataset_id: str, time: str | None = None) -> Response:
+    """Speed, arrows and land, at the data's time nearest to `time`. It defaults to the first."""
+    dataset = _ready(call, dataset_id)
+    return Response(quicklook_png(dataset, _time_in(dataset, time)), media_type="image/png")
+
+
+def _check_options(given: dict[str, str]) -> None:
+    known = UploadOptions.model_fields
+    for name in sorted(given.keys() - known.keys()):
+        raise SpecError(name, f"is not a known option. The options are {', '.join(known)}.")
+    try:
+        UploadOptions.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = str(first["loc"][0]) if first["loc"] else "u"
+        raise SpecError(field, first["msg"].removeprefix("Value error, ")) from None
+
+
+def _time_in(dataset: StoredDataset, text: str | None) -> float:
+    return dataset.info.times[0] if text is None else dataset.info.frame.query_time(text, "time")
 
 
 def _ready(call: Call, dataset_id: str) -> StoredDataset:
@@ -106,6 +141,8 @@ def _document(call: Call, folder: Folder) -> DatasetDocument:
     elif ending:
         fields = {"status": "failed", "message": ending["message"]}
     links = [call.link(f"/datasets/{folder.id}", "self")]
+    if fields["status"] == "ready":
+        links.append(call.link(f"/datasets/{folder.id}/quicklook.png", "preview", "image/png"))
     return DatasetDocument(
         id=folder.id, files=request["files"], created=request["created"], links=links, **fields
     )

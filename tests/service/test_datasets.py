@@ -1,7 +1,12 @@
+import io
+
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
-from tests.support import seas
+from service.render.canvas import LAND
+from tests.support import products, seas
 from tests.support.stack import WAIT
 
 
@@ -63,3 +68,29 @@ def test_a_dataset_outlasts_its_jobs_and_their_pictures_outlast_it(api, tmp_path
     assert api.delete(f"/datasets/{flow['id']}").status_code == 204
     assert api.get(f"/datasets/{flow['id']}").status_code == 404
     assert api.get(f"{done}/results/ftle.png").content.startswith(b"\x89PNG")
+
+
+def test_options_reach_the_reader_and_the_document_links_a_picture(api, tmp_path):
+    paths = [seas.write(part, tmp_path) for part in products.nemo()]
+    document = api.upload(*paths, depth="0..20", end=seas.START).json()
+    assert document["detected"]["depth"] == "the average from 0 to 20 m"
+    assert "staggered" in document["detected"]["grid"]
+    assert document["time_count"] == 1
+    (link,) = (link for link in document["links"] if link["type"] == "image/png")
+    assert api.get(link["href"]).content.startswith(b"\x89PNG")
+
+
+def test_the_quick_look_shows_land_and_refuses_a_time_outside(api, coastal_flow):
+    address = f"/datasets/{coastal_flow['id']}/quicklook.png"
+    pixels = imread(io.BytesIO(api.get(address).content))[..., :3]
+    assert 0.003 < (abs(pixels - to_rgb(LAND)).max(axis=2) < 0.01).mean() < 0.02
+    assert api.get(address, params={"time": "2030-01-01"}).status_code == 422
+
+
+@pytest.mark.parametrize(
+    "option", ["depth=500..0", "bbox=1,2,3", "units=m", "u=uo", "start=soon", "land=?", "dept=5"]
+)
+def test_a_bad_option_is_refused_at_once_by_name(api, tmp_path, option):
+    name, value = option.split("=")
+    reply = api.upload(seas.write(seas.sea(seas.still), tmp_path), **{name: value})
+    assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, name)

@@ -135,7 +135,7 @@ def _scatter(scratch: Path, axes: dict[str, Array], name: str, pulse: Pulse) -> 
 
 
 def _differ(one: Array, other: Array) -> Array:
-    return ~np.isclose(one, other, rtol=0, atol=0, equal_nan=True).all(axis=1)
+    return np.asarray(~np.isclose(one, other, rtol=0, atol=0, equal_nan=True).all(axis=1))
 
 
 def _fetch(path: Path, component: int, index: Index) -> Array:

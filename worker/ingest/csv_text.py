@@ -43,15 +43,12 @@ class Table:
         for line in islice(self._lines, _LINES_BEFORE_HEADER):
             self._skipped += 1
             for self.delimiter in ",;\t| ":
-                cells = next(self._reader(iter([line.lstrip("#% ")])), [])
+                cells: list[str] = next(self._reader(iter([line.lstrip("#% ")])), [])
                 headings = [_heading(index, cell) for index, cell in enumerate(cells)]
-                if {"lon", "lat"} <= (roles := {role_of_name(h.name) for h in headings}) or {
-                    "x",
-                    "y",
-                } <= roles:
-                    if len(headings) >= 4:
-                        self.columns, self._width = self._assign(headings, options), len(cells)
-                        return
+                roles = {role_of_name(heading.name) for heading in headings}
+                if len(cells) >= 4 and ({"lon", "lat"} <= roles or {"x", "y"} <= roles):
+                    self.columns, self._width = self._assign(headings, options), len(cells)
+                    return
         raise IngestError(
             f"{name} is not NetCDF, nor a CSV table with a header such as time,lon,lat,u,v. "
             "If it should be NetCDF, download it again."

@@ -71,7 +71,7 @@ def curved_lattice(lon: Array, lat: Array, box: Box | None, pulse: Pulse) -> Lat
     return Lattice(x, y, rows, columns, Resampler(places[0], places[1], lon.shape))
 
 
-def _range_of(chosen: Array) -> slice:
+def _range_of(chosen: Any) -> slice:
     first, last = np.flatnonzero(chosen)[[0, -1]]
     return slice(max(first - 1, 0), last + 2)
 

@@ -43,7 +43,7 @@ class Column:
             notes.assume(
                 SHALLOW_RULE
                 if self.averages
-                else "Levels are interpolated linearly. Where the water is shallower, there is land."
+                else "Levels are interpolated linearly. Shallower water counts as land."
             )
         elif not wanted and of.level_count > 1:
             notes.assume("The level nearest to the surface is used. The option depth changes that.")
@@ -75,7 +75,7 @@ class Column:
         axis, self.order = of.level_axis, np.zeros(1, int)
         metres = axis and _metres(axis)
         if not axis or not metres:
-            if of.level_count > 1 and not (axis and axis.text("positive")) or self._wanted:
+            if (of.level_count > 1 and not (axis and axis.text("positive"))) or self._wanted:
                 remedy = "Upload one level" if of.level_count > 1 else "Leave out the option depth"
                 raise IngestError(
                     f"{of.variable} has no depths in metres. {remedy}, or use a file that has them."
@@ -84,7 +84,7 @@ class Column:
                 downward = 1 if axis.text("positive").lower() == "down" else -1
                 self.order = np.argsort(downward * axis.coordinates(*axis.dims))
                 return "the top level"
-            return "the file's only level"
+            return "not stated"
         if not axis.units:
             notes.assume(f"{axis.name} has no units, and was taken to be in metres.")
         values = np.ravel(axis.coordinates(*axis.dims)) * metres
@@ -96,21 +96,26 @@ class Column:
             raise IngestError(f"{axis} has missing or repeated depths. Download the file again.")
         self._edges = _layer_edges(axis, of, depths, sign * metres)
         if self._wanted:
-            self._check_reach(of, *self._wanted)
+            self._check_reach(of, *self._wanted, notes)
         elif depths[0] > _NEAR_SURFACE:
             notes.warn(f"The shallowest level is at {depths[0]:g} m, not at the surface.")
         return f"{depths[0] + 0:.4g} m"
 
-    def _check_reach(self, of: Component, top: float, bottom: float) -> None:
+    def _check_reach(self, of: Component, top: float, bottom: float, notes: Notes) -> None:
         first, last = self._centres[[0, -1]]
         # A level may be asked for by its rounded depth.
         slack = 0.01 * last + 0.01
         low, high = self._edges[[0, -1]] if self.averages else (first, last)
+        if self.averages and len(self._centres) > 1:
+            # A download cut at the dive's depth ends up to a whole spacing above it.
+            high = max(high, 2 * last - self._centres[-2])
         if top < (0 if first <= _NEAR_SURFACE else low - 0.01 * first) or bottom > high + slack:
             raise IngestError(
                 f"depth: the levels of {of.variable} run from {first:.4g} to {last:.4g} m. "
                 "Choose within them, or download more levels."
             )
+        if bottom > self._edges[-1] + slack:
+            notes.warn(f"The deepest level, at {last:.4g} m, stands for all down to {bottom:g} m.")
         self._edges[-1] = max(self._edges[-1], bottom)
 
 

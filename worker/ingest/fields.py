@@ -10,7 +10,7 @@ from worker.ingest.depths import Column
 from worker.ingest.faces import Sampler
 from worker.ingest.land import find_masks, zeros_on_land
 from worker.ingest.lattice import Lattice
-from worker.ingest.mesh import Mesh
+from worker.ingest.mesh import Mesh, Placement
 from worker.ingest.notes import IngestError, Notes, Pulse
 from worker.ingest.timeline import Moment, Record
 from worker.ingest.variables import Array, Variable
@@ -39,6 +39,10 @@ class FieldReader:
         self._face_masks = [
             find_masks(point, of.dims, of.shape, of, options, notes) if mesh.staggered else []
             for point, of in zip("uv", first, strict=True)
+        ]
+        self._beside_faces = [
+            _centres_beside(placement, sampler, centres.shape)
+            for placement, sampler in zip(mesh.placements, self._samplers, strict=True)
         ]
         self._zeros_may_be_land = centres.length_unit != "1" and options.land is None
 
@@ -100,6 +104,10 @@ class FieldReader:
         values = component.read(record.index, level, sampler.window, self._notes)
         for mask in self._face_masks[which]:
             values[mask.is_land(component, record.index, level, sampler.window)] = np.nan
+        beside = self._beside_faces[which]
+        for mask in self._masks if self._mesh.staggered else ():
+            land = mask.is_land(component, record.index, level, beside.window)
+            values[beside(land.astype(np.float32)) > 0] = np.nan
         with np.errstate(over="ignore"):
             values *= self._scales[component]
         return sampler(values)
@@ -124,3 +132,12 @@ class FieldReader:
         if of.time_dim:
             where[of.time_dim] = record.index
         return self._at_centres(variable.read(where))
+
+
+def _centres_beside(placement: Placement, faces: Sampler, shape: tuple[int, int]) -> Sampler:
+    """Takes values from the centres on either side of each face in the sampler's window."""
+    rows, columns = (
+        np.interp(np.arange(span.start, span.stop), np.sort(at), np.argsort(at))
+        for at, span in zip(placement, faces.window, strict=True)
+    )
+    return Sampler(rows, columns, shape)

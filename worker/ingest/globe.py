@@ -34,7 +34,7 @@ def _slope(points: Array, axis: int) -> Array:
     slope = np.gradient(points, axis=axis, edge_order=2 if points.shape[axis] > 2 else 1)
     if np.isnan(slope).any():
         # One-sided beside a node that has no position.
-        for side in ("prepend", "append"):
-            one_sided = np.diff(points, axis=axis, **{side: np.nan})  # type: ignore[arg-type]
+        steps = np.diff(points, axis=axis, prepend=np.nan)
+        for one_sided in (steps, np.roll(steps, -1, axis)):
             slope = np.where(np.isnan(slope), one_sided, slope)
     return slope

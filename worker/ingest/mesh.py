@@ -73,7 +73,7 @@ def _is_staggered(
 ) -> bool:
     # NEMO calls the dimensions x and y at every kind of point.
     nemo = (u.level_dim, v.level_dim) == ("depthu", "depthv") or (
-        at_u is not None and at_u.origin.lower().startswith("glam") and u.source is not v.source
+        at_u is not None and at_u.origin.lower().startswith("glam")
     )
     if at_u and at_v:
         return nemo or not at_u.matches(at_v)
@@ -116,7 +116,7 @@ def _check_reach(placement: Placement, component: Component) -> None:
 def _mismatch(component: Component) -> IngestError:
     return IngestError(
         f"{component.variable} does not lie on the same grid as the other component or the mesh. "
-        "Upload files that were cut to the same area."
+        "Upload files that were cut to the same area, or leave out the mesh."
     )
 
 

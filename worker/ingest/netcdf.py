@@ -29,7 +29,8 @@ class NetcdfFiles:
         with _blaming(name):
             file = self._file(path)
             for place, stored in _walk(file, ""):
-                if isinstance(stored.datatype, np.dtype) and stored.dtype.kind in "iufS":
+                plain = isinstance(stored.datatype, np.dtype | netCDF4.EnumType)
+                if plain and stored.dtype.kind in "iufS":
                     key = place if stored.name in variables else stored.name
                     fetch = partial(self._fetch, path, name, place)
                     layout = stored.dimensions, stored.shape, stored.dtype

@@ -18,7 +18,7 @@ class Resampler:
         """Complex values. A node has one where its nearest node of the mesh does, and takes it
         from those corners of its cell that have one."""
         flat, (rows, columns) = field.ravel(), self._mesh_shape
-        result = np.empty(self.outside.shape, np.complex64)
+        result: Array = np.empty(self.outside.shape, np.complex64)
         height = max(1, _BLOCK_NODES // result.shape[1])
         for begin in range(0, len(result), height):
             block = slice(begin, begin + height)

@@ -131,10 +131,7 @@ def _choose_lattice(mesh: Mesh, options: UploadOptions, notes: Notes, pulse: Pul
 
 
 def _is_radar(source: Source) -> bool:
-    keys = ("title", "source", "instrument", "summary", "platform", "sensor", "keywords")
-    told = " ".join(str(source.attributes.get(key, "")) for key in keys)
-    if instrument := source.variables.get("instrument"):
-        told += instrument.text("long_name")
-    told = told.lower()
+    keys = ("title", "source", "instrument", "summary", "platform", "sensor")
+    told = " ".join(str(source.attributes.get(key, "")) for key in keys).lower()
     radar = re.search(r"(hf|high.frequency|ocean|coastal).radar|codar|seasonde|\bwera\b", told)
     return bool(radar) and not re.search(r"assimilat|forecast|altimet", told)

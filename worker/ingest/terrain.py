@@ -30,7 +30,7 @@ class Terrain:
         if not (self._s >= -1.001).all():
             raise IngestError(f"{axis} does not run between 0 and 1, so its order is not known.")
         self.order = np.argsort(-self._s)
-        self.top = float(self._s.max()) if count > 5 or axis and count == 1 else 0.0
+        self.top = float(self._s.max()) if count > 5 or (axis and count == 1) else 0.0
         if needs_depths:
             self._read_formula(axis)
 

@@ -58,8 +58,11 @@ class Variable:
         """Unpacked, and NaN where missing. Dimensions left out of `where` give their first."""
         stored = self._stored(where)
         missing = np.zeros(stored.shape, bool)
-        for fill in self._fill_values():
-            missing |= stored == fill
+        with np.errstate(over="ignore"):
+            # A fill value is often declared in one precision and stored in the other.
+            rounded = stored.astype("f4", copy=False) if stored.dtype.kind == "f" else stored
+            for fill in self._fill_values():
+                missing |= rounded == (np.float32(fill) if stored.dtype.kind == "f" else fill)
         if self.text("_unsigned").lower() == "true" and stored.dtype.kind == "i":
             stored = stored.astype(stored.dtype.str.replace("i", "u"))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -103,25 +106,25 @@ class Variable:
         fills = [fill for name in names for fill in self.numbers(name)]
         if "_fillvalue" not in self.attributes and self.dtype.itemsize > 1:
             fills.append(netCDF4.default_fillvals[self.dtype.str[1:]])
-        if self.dtype.kind == "f":
-            with np.errstate(over="ignore"):
-                # A fill value is often declared in one precision and stored in the other.
-                both = [(self.dtype.type(fill), np.float32(fill)) for fill in fills]
-            return list({self.dtype.type(fill) for pair in both for fill in pair})
         return fills
 
     def _mark_invalid(self, stored: Array, values: Array, missing: Array) -> None:
         ends = self.numbers("valid_range")
-        low, high = self.numbers("valid_min"), self.numbers("valid_max")
+        low, high = self.numbers("valid_min")[:1], self.numbers("valid_max")[:1]
         if len(ends) == 2:
             low, high = ends[:1], ends[1:]
-        for limit, beyond in ((low, np.less), (high, np.greater)):
-            if len(limit):
-                # CF states limits in packed values, but some providers state them unpacked.
-                unpacked = limit.dtype.kind == "f" and abs(limit[0]) <= 1000
-                if stored.dtype.kind == "u" and limit.dtype.kind == "i" and limit[0] < 0:
-                    limit = limit.astype(stored.dtype)
-                missing |= beyond(values if unpacked else stored, limit[0])
+        if stored.dtype.kind == "u" and high.dtype.kind == "i" and (high < 0).any():
+            high = high.astype(stored.dtype)
+        # CF states limits in packed values, but tools that pack or unpack leave them as they were.
+        small = (abs(np.r_[low, high]) <= 1000).all() and (
+            stored.itemsize > 1 or high.dtype.kind == "f"
+        )
+        compared = values if small else stored
+        for limit in high:
+            missing |= compared > limit
+        for limit in low:
+            if limit < 0 or (not small and stored.dtype.kind != "f"):
+                missing |= compared < limit
 
 
 @dataclass(frozen=True, eq=False)

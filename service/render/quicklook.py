@@ -1,0 +1,77 @@
+"""A first look at a dataset: speed, arrows and land at one time."""
+
+import io
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from api_schemas.outcomes import Outcome
+from service.render import _DRAWING
+from service.render.canvas import Map
+from worker.jobs.datasets import StoredDataset
+
+_MOST_DRAWN_NODES = 1000
+_ARROWS_ALONG = 34
+
+
+def quicklook_png(dataset: StoredDataset, time: float) -> bytes:
+    """The picture is of the dataset's own time that is nearest to `time`."""
+    dataset.facts.check_time(time, "time")
+    index = int(np.argmin(abs(np.array(dataset.info.times) - time)))
+    buffer = io.BytesIO()
+    with _DRAWING:
+        _draw(dataset, index).savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
+def _draw(dataset: StoredDataset, index: int) -> Figure:
+    info, frame = dataset.info, dataset.info.frame
+    rows, columns = (
+        slice(None, None, math.ceil(n / _MOST_DRAWN_NODES)) for n in (info.ny, info.nx)
+    )
+    x, y = np.linspace(*info.x, info.nx)[columns], np.linspace(*info.y, info.ny)[rows]
+    ground = np.array(dataset.ground[min(index, len(dataset.ground) - 1), rows, columns])
+    velocity = np.array(dataset.velocity[index, 1:-1, 1:-1][rows, columns])
+    velocity[ground != Outcome.INSIDE] = np.nan
+    speed = np.hypot(velocity[..., 0], velocity[..., 1])
+    moving = speed[speed > 0]
+    fast = float(np.quantile(moving, 0.99)) if moving.size else 1.0
+    unit = "m/s" if frame.physical else "model units"
+
+    chart = Map(frame, (*info.x, *info.y))
+    chart.field(x, y, speed, f"Speed ({unit})", cmap="GnBu", vmin=0, vmax=fast)
+    chart.ground(x, y, ground)
+    chart.axes.set_title(_title(dataset, index), fontsize=11, parse_math=False)
+
+    shape = Map.shape_of(frame, chart.view)
+    across = max(2, round(_ARROWS_ALONG / max(shape, 1)))
+    counts = (len(y), max(2, round(across * shape))), (len(x), across)
+    row, column = (np.unique(((np.arange(k) + 0.5) * n / k).astype(int)) for n, k in counts)
+    u, v = np.moveaxis(velocity[np.ix_(row, column)], -1, 0)
+    # An arrow points where the water goes on this map, whose x is stretched towards the poles.
+    middle = frame.unit_lengths(min(abs(sum(info.y) / 2), 85))[0]
+    stretch = np.array([middle / frame.unit_lengths(np.clip(at, -89, 89))[0] for at in y[row]])
+    heading, length = np.arctan2(v, u * stretch[:, None]), np.minimum(np.hypot(u, v), fast)
+    chart.axes.quiver(
+        x[column],
+        y[row],
+        length * np.cos(heading),
+        length * np.sin(heading),
+        scale=fast * across / 1.5,
+        scale_units="width",
+        pivot="middle",
+        units="inches",
+        width=0.016,
+        color="#1a1a1a",
+        zorder=2,
+    )
+    return chart.finish()
+
+
+def _title(dataset: StoredDataset, index: int) -> str:
+    info = dataset.info
+    time = info.frame.write_time(info.times[index])
+    when = f"{time[:16].replace('T', ' ')} UTC" if isinstance(time, str) else f"t = {time:g}"
+    depth = info.detected.get("depth")
+    return f"Currents at {when}" + (f"\nDepth: {depth}" if depth else "")

@@ -1,0 +1,98 @@
+import re
+
+import numpy as np
+import pytest
+
+from api_schemas.frame import Frame
+from tests.support.products import current, error_against, islet, probe, read
+from worker.ingest.notes import IngestError
+
+HEADER = "time,lon,lat,u,v"
+
+
+def table(days=(0, 13), scale=1):
+    rows = [
+        f"2020-03-{day + 1:02}T00:00:00Z,{lon},{lat},"
+        + ("," if islet(lon, lat) else ",".join(f"{scale * c:.5f}" for c in current(lon, lat, day)))
+        for day in days
+        for lat in np.arange(38.0, 42)
+        for lon in np.arange(-1.0, 4)
+    ]
+    return "\n".join([HEADER, *rows, ""])
+
+
+def dated(text, pattern):
+    return re.sub(r"2020-03-(\d\d)T00:00:00Z", pattern, text)
+
+
+def saved(folder, content):
+    (folder / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / "table"
+
+
+TEXT = table()
+FORMS = {
+    "plain": TEXT,
+    "BOM": TEXT.encode("utf-8-sig"),
+    "UTF-16 with tabs": TEXT.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 unmarked": TEXT.encode("utf-16-be"),
+    "code page": ("Données, été\n" + TEXT).encode("cp1252"),
+    "decimal commas": dated(TEXT.replace(",", ";").replace(".", ","), r"\1.03.2020 00:00"),
+    "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', TEXT),
+    "title and blanks": "Currents,,,,\n\n" + TEXT.upper().replace("\n", "\n,,,,\n\n"),
+    "US dates": dated(TEXT, r"3/\1/2020 12:00 AM"),
+    "date and time apart": dated(TEXT, r"2020-03-\1,00:00").replace("time", "Date,Time"),
+    "units in the header": table(scale=100).replace(HEADER, "Time,Longitude,Lat,U (cm/s),V [cm/s]"),
+    "ERDDAP": table(scale=100).replace(
+        HEADER, f"{HEADER}\nUTC,degrees_east,degrees_north,cm s-1,cm s-1"
+    ),
+    "land left out, rows reversed": "\n".join(
+        [HEADER, *[r for r in TEXT.split()[:0:-1] if r[-1] != ","]]
+    ),
+    "words for missing": TEXT.replace(",,\n", ",NaN,#N/A\n"),
+    "a row twice": TEXT + TEXT.split()[1],
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_one_answer(tmp_path, form):
+    dataset = read(tmp_path, saved(tmp_path, FORMS[form]))
+    assert (dataset.info.x, dataset.info.y, np.diff(dataset.info.times)) == ((-1, 3), (38, 41), 13)
+    assert error_against(dataset) < 1e-6
+    assert dataset.info.land_fraction == 0.2
+
+
+def test_units_that_are_assumed_are_warned_of(tmp_path):
+    assert "m/s was assumed" in read(tmp_path, saved(tmp_path, TEXT)).info.warnings[0]
+    dataset = read(tmp_path, saved(tmp_path, table(scale=100)), units="cm/s")
+    assert not dataset.info.warnings
+    assert error_against(dataset) < 1e-6
+
+
+def test_a_plane_without_units(tmp_path):
+    rows = [f"{t} {x} {y} {x + t} {-y}" for t in (0, 2.5) for x in range(3) for y in range(4)]
+    dataset = read(tmp_path, saved(tmp_path, "\n".join(["t x y u v", *rows])))
+    assert (dataset.info.frame, dataset.info.times) == (Frame(), [0, 2.5])
+    assert probe(dataset, 0.5, 2.5, 1) == pytest.approx((3, -2.5))
+
+
+REFUSALS = {
+    "day or the month first": dated(table(days=(0, 1)), r"\1/03/2020"),
+    "plain numbers": dated(TEXT, r"438\1"),
+    "units=cm/s": table(scale=100),
+    "Line 2 .* 'fast'": TEXT.replace("0.20000", "fast", 1),
+    "Line 42 .* 3 cells": TEXT + "2020-03-01,1,2",
+    "another line": TEXT + TEXT.split()[1] + "7",
+    "both points and commas": TEXT.replace(",", ";").replace("0.2", "0,2"),
+    "no rows": HEADER,
+    "options u and v": TEXT.replace("u,v", "speed,direction"),
+    "unstructured": "\n".join(
+        [HEADER, *(f"2020-03-01,{n},{n * 7 % 11},0.1,0.1" for n in range(11))]
+    ),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_a_refusal_names_the_cause(tmp_path, message):
+    with pytest.raises(IngestError, match=message):
+        read(tmp_path, saved(tmp_path, REFUSALS[message]))

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.support.products import current, error_against, probe, read, regular, roms
+from worker.ingest.notes import IngestError
+
+# Their layers have edges at 0, 10, 60, 200 and 400 m.
+DEPTHS, FACTORS = np.array([0.0, 20, 100, 300]), [1, 0.8, 0.5, 0.1]
+
+
+def layered(axis=DEPTHS, **attributes):
+    """East of 3 degrees, the water has only the top two levels."""
+    profile = xr.DataArray(FACTORS, dims="depth")
+    data = regular().map(lambda field: field * profile, keep_attrs=True)
+    data = data.assign_coords(time=regular().time, lon=regular().lon, lat=regular().lat)
+    data = data.where((data.lon < 3) | (profile > 0.6))
+    return data.assign_coords(depth=("depth", axis, attributes or {"units": "m"}))
+
+
+FORMS = {
+    "depths": layered,
+    "heights from the bed up": lambda: layered(-DEPTHS, positive="up").isel(depth=[3, 2, 1, 0]),
+    "centimetres": lambda: layered(100 * DEPTHS, units="centimeters"),
+    "zeros below the bed": lambda: layered().fillna(0),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("depth", "deep", "shallow"),
+    [
+        (None, 1, 1),
+        ("20", 0.8, 0.8),
+        ("40m", 0.725, None),
+        ("0..100", (10 + 0.8 * 50 + 0.5 * 40) / 100, (10 + 0.8 * 50) / 60),
+        ("100..400", (0.5 * 100 + 0.1 * 200) / 300, None),
+    ],
+)
+def test_levels_and_dives(tmp_path, form, depth, deep, shallow):
+    dataset = read(tmp_path, FORMS[form](), depth=depth)
+    assert probe(dataset, 0, 40) == pytest.approx(deep * np.array(current(0, 40, 0)), abs=1e-6)
+    wanted = shallow * np.array(current(5, 40, 0)) if shallow else [None, None]
+    assert probe(dataset, 5, 40) == pytest.approx(wanted, abs=1e-6)
+
+
+def test_the_files_own_bounds_set_the_thicknesses(tmp_path):
+    data = layered(units="m", bounds="edges")
+    data["edges"] = (("depth", "two"), [[0, 5], [5, 50], [50, 150], [150, 500]])
+    factor = (5 + 0.8 * 45 + 0.5 * 100 + 0.1 * 350) / 500
+    dataset = read(tmp_path, data, depth="0..500")
+    assert probe(dataset, 0, 40) == pytest.approx(factor * np.array(current(0, 40, 0)), abs=1e-6)
+    assert any("shallower than the dive" in text for text in dataset.info.assumed)
+
+
+@pytest.mark.parametrize("transform", [1, 2])
+@pytest.mark.parametrize(("depth", "mean_depth"), [("130", 130), ("0..200", 100), ("0..900", 200)])
+def test_terrain_following_levels(tmp_path, transform, depth, mean_depth):
+    factor = (1 - mean_depth / 400) / (1 - 1 / 16)
+    dataset = read(tmp_path, roms().assign(Vtransform=transform), depth=depth)
+    assert error_against(dataset, lambda *at: [factor * part for part in current(*at)]) < 6e-5
+
+
+@pytest.mark.parametrize("transform", [1, 2])
+def test_stretching_and_the_free_surface_move_the_levels(tmp_path, transform):
+    data = roms().assign(
+        Vtransform=transform, Cs_r=lambda d: -(d.s_rho**2), zeta=lambda d: d.h / 100
+    )
+    s = -3.5 / 8
+    if transform == 1:
+        stretched = 20 * s - 380 * s**2
+        z = stretched + 4 * (1 + stretched / 400)
+    else:
+        z = 4 + 404 * (20 * s - 400 * s**2) / 420
+    dataset, factor = read(tmp_path, data, depth=f"{4 - z:.6f}"), (1 + s) / (1 - 1 / 16)
+    assert error_against(dataset, lambda *at: [factor * part for part in current(*at)]) < 6e-5
+
+
+@pytest.mark.parametrize(
+    ("data", "depth", "message"),
+    [
+        (layered(), "0..1000", "from 0 to 300 m"),
+        (layered().isel(depth=[0]), "0..100", "from 0 to 0 m"),
+        (layered().isel(depth=[2, 3]), "5", "from 100 to 300 m"),
+        (layered().drop_vars("depth"), None, "no depths"),
+        (roms().drop_vars("h"), "50", "the variable h"),
+        (roms().isel(s_rho=[6, 7]), "0..50", "only some"),
+        (roms(), "500", "nowhere as deep"),
+    ],
+)
+def test_a_depth_that_the_file_cannot_give_is_refused(tmp_path, data, depth, message):
+    with pytest.raises(IngestError, match=message):
+        read(tmp_path, data, depth=depth)

@@ -4,6 +4,8 @@ import io
 import math
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from api_schemas.outcomes import Outcome
@@ -13,6 +15,8 @@ from worker.jobs.datasets import StoredDataset
 
 _MOST_DRAWN_NODES = 1000
 _ARROWS_ALONG = 34
+# Without its darkest end, on which arrows cannot be seen.
+_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.78, 256)))
 
 
 def quicklook_png(dataset: StoredDataset, time: float) -> bytes:
@@ -40,7 +44,7 @@ def _draw(dataset: StoredDataset, index: int) -> Figure:
     unit = "m/s" if frame.physical else "model units"
 
     chart = Map(frame, (*info.x, *info.y))
-    chart.field(x, y, speed, f"Speed ({unit})", cmap="GnBu", vmin=0, vmax=fast)
+    chart.field(x, y, speed, f"Speed ({unit})", cmap=_COLOURS, vmin=0, vmax=fast)
     chart.ground(x, y, ground)
     chart.axes.set_title(_title(dataset, index), fontsize=11, parse_math=False)
 

@@ -125,9 +125,11 @@ def nemo():
     """The U file, the V file and the mesh."""
     column, row = np.arange(24), np.arange(18)
     files, mesh = [], xr.Dataset()
-    for point, indices in dict(
-        t=(column, row), u=(column + 0.5, row), v=(column, row + 0.5)
-    ).items():
+    for point, indices in {
+        "t": (column, row),
+        "u": (column + 0.5, row),
+        "v": (column, row + 0.5),
+    }.items():
         lon, lat, angle = polar_points(*indices)
         mesh[f"glam{point}"], mesh[f"gphi{point}"] = (
             (("t", "y", "x"), a[None]) for a in (lon, lat)

@@ -6,7 +6,6 @@ from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from api_schemas.datasets import POLAR_LIMIT, DatasetInfo
 from api_schemas.frame import Frame
@@ -160,9 +159,7 @@ def _fill_in(
             if gap.any() and not missing.all():
                 # Particles stop in a gap. These values keep it from slowing those beside it.
                 if has_gaps or donors is None:
-                    donors = tuple(
-                        ndimage.distance_transform_edt(missing, None, False, True)[:, gap]
-                    )
+                    donors = tuple(_nearest_known(missing)[:, gap])
                 field[gap] = field[donors]
             field[np.isnan(field[..., 0])] = 0
             _set_ghosts(padded.swapaxes(0, 1), wraps)
@@ -173,6 +170,12 @@ def _fill_in(
                 ground = land * np.uint8(Outcome.BEACHED) + gap * np.uint8(Outcome.LEFT_DATA)
                 grounds.write(ground.data)
             del padded, field
+
+
+def _nearest_known(missing: NDArray[np.bool_]) -> NDArray[np.int32]:
+    from scipy import ndimage  # Slow to load, and most datasets have no gaps.
+
+    return ndimage.distance_transform_edt(missing, None, False, True)
 
 
 def _set_ghosts(padded: Velocities, wraps: bool) -> None:

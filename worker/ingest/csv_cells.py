@@ -46,7 +46,7 @@ class NumberReader:
         if not _NUMBER.fullmatch(text):
             raise IngestError(
                 f"Line {line} of {self._file} has {cell[:40]!r} for {column}, which is not a "
-                "number. Correct it, or leave the cell empty."
+                "number. Correct it. A missing current may be left empty."
             )
         return float(text.replace(",", "."))
 

@@ -97,11 +97,11 @@ class Table:
             found["v"] = called(*(name for u in found["u"] for name in second_names(u.name)))
         for role, candidates in found.items():
             if len(candidates) > 1 or (not candidates and role in ("u", "v")):
-                remedy = "Name them with the options u and v" if role in "uv" else "Keep one"
+                what, remedy = f"for {role}", "Keep one"
+                if role in ("u", "v"):
+                    what, remedy = "each for u and v", "Name them with the options u and v"
                 shown = listed(filter(None, (h.name for h in candidates or headings)))
-                raise IngestError(
-                    f"{self.name} needs one column for {role}, among {shown}. {remedy}."
-                )
+                raise IngestError(f"{self.name} needs one column {what}, among {shown}. {remedy}.")
         return {role: candidates[0] for role, candidates in found.items() if candidates}
 
 

@@ -62,6 +62,7 @@ class FieldReader:
             field *= weight
             total += field
             np.add(weights, weight, out=weights, where=~skipped)
+            del field, skipped  # before the next level is read
         if total is None or weights is None:
             raise IngestError(
                 "depth: the water is nowhere as deep as that. Choose a smaller depth."

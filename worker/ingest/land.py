@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from api_schemas.upload import UploadOptions
 from worker.ingest.component import Component, Window
@@ -80,6 +79,8 @@ def zeros_on_land(field: Array, staggered: bool) -> Array | None:
     zero = field == 0
     if not (blocks := zero[1:, 1:] & zero[1:, :-1] & zero[:-1, 1:] & zero[:-1, :-1]).any():
         return zero if staggered and zero.any() and _lone(field, zero).any() else None
+    from scipy import ndimage  # Slow to load, and seldom needed.
+
     solid = np.zeros(zero.shape, bool)
     for rows in (slice(1, None), slice(None, -1)):
         for columns in (slice(1, None), slice(None, -1)):

@@ -12,6 +12,7 @@ from worker.ingest.roles import UNSTRUCTURED, Role, axis_along, declares_mesh, r
 from worker.ingest.variables import Array, Source, Variable
 
 MOST_CURVED_NODES = 4_000_000
+NO_UNITS = ("", "1", "none", "-", "nondimensional", "dimensionless")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,7 @@ class Positions:
 
 def horizontal_dims(variable: Variable, sources: list[Source]) -> tuple[str, str]:
     """The dimensions of rows and of columns. `sources` begins with the variable's own file."""
-    if axes := _axes(variable, sources, "lat", "lon"):
-        if axes[0].dims == axes[1].dims:
-            raise IngestError(f"{variable.file} {UNSTRUCTURED}")
-        return axes[0].dims[0], axes[1].dims[0]
-    if axes := _axes(variable, sources, "y", "x"):
+    if axes := _axes(variable, sources, "lat", "lon") or _axes(variable, sources, "y", "x"):
         if axes[0].dims == axes[1].dims:
             raise IngestError(f"{variable.file} {UNSTRUCTURED}")
         return axes[0].dims[0], axes[1].dims[0]
@@ -72,14 +69,11 @@ def horizontal_dims(variable: Variable, sources: list[Source]) -> tuple[str, str
 def locate(variable: Variable, dims: tuple[str, str], sources: list[Source]) -> Positions | None:
     """None where the files do not say. `sources` begins with the variable's own file."""
     own_axes = _axes(variable, sources[:1], "y", "x")
-    signs = None
-    if own_axes:
-        y, x = (_axis_values(axis) for axis in own_axes)
-        signs = float(np.sign(y[-1] - y[0])), float(np.sign(x[-1] - x[0]))
+    signs = _signs(*map(_axis_values, own_axes)) if own_axes and own_axes[0].units else None
     for files in (sources[:1], sources):
         fields = _lon_lat_fields(variable, files, dims)
         if fields and (found := curved_positions(*fields, dims)):
-            return replace(found, signs=signs if own_axes and own_axes[0].units else None)
+            return replace(found, signs=signs)
         axes = _axes(variable, files, "lat", "lon")
         if axes and not _is_rotated(variable, sources[0]):
             lat, lon = (_degrees(axis, _axis_values(axis)) for axis in axes)
@@ -93,9 +87,13 @@ def locate(variable: Variable, dims: tuple[str, str], sources: list[Source]) -> 
         return None
     y, x = (_axis_values(axis) for axis in axes)
     origin = f"{axes[1].name}, {axes[0].name}"
-    check_curved_size(variable, dims, only_if=bool(variable.text("grid_mapping")))
+    if variable.text("grid_mapping"):
+        _check_curved_size(variable, dims)
     if projected := projected_lon_lat(variable, sources[0], (axes[1], x), (axes[0], y)):
-        signs = float(np.sign(y[-1] - y[0])), float(np.sign(x[-1] - x[0]))
+        if not (signs := _signs(y, x)):
+            raise IngestError(
+                f"The axes {origin} of {variable} are out of order. Download it again."
+            )
         return Positions(dims, *projected, f"{origin} and their projection", None, signs)
     sizes = [units.METRES.get(axis.units.lower()) for axis in axes]
     if sizes[0] and sizes[1]:
@@ -106,12 +104,9 @@ def locate(variable: Variable, dims: tuple[str, str], sources: list[Source]) -> 
     return Positions(dims, x, y, origin, "1") if plain else None
 
 
-NO_UNITS = ("", "1", "none", "-", "nondimensional", "dimensionless")
-
-
 def curved_positions(lon: Variable, lat: Variable, dims: tuple[str, str]) -> Positions | None:
     """None where the fields hold no usable positions, as when a tool has zeroed them."""
-    check_curved_size(lon, dims)
+    _check_curved_size(lon, dims)
     x, y = (_degrees(field, field.coordinates(*dims)) for field in (lon, lat))
     unknown = ~((abs(x) <= 720) & (abs(y) <= 90.001))
     # NEMO leaves these where a processor had only land.
@@ -119,18 +114,29 @@ def curved_positions(lon: Variable, lat: Variable, dims: tuple[str, str]) -> Pos
         if (blanked := (x == blank) & (y == blank)).sum() > 1:
             unknown |= blanked
     x[unknown] = y[unknown] = np.nan
-    if unknown.all() or np.nanmin(x) == np.nanmax(x) or np.nanmin(y) == np.nanmax(y):
+    if (
+        min(x.shape) < 2
+        or unknown.all()
+        or np.nanmin(x) == np.nanmax(x)
+        or np.nanmin(y) == np.nanmax(y)
+    ):
         return None
     return Positions(dims, x, y, f"{lon.name}, {lat.name}")
 
 
-def check_curved_size(variable: Variable, dims: tuple[str, str], only_if: bool = True) -> None:
+def _check_curved_size(variable: Variable, dims: tuple[str, str]) -> None:
     rows, columns = map(variable.size_of, dims)
-    if only_if and rows * columns > MOST_CURVED_NODES:
+    if rows * columns > MOST_CURVED_NODES:
         raise IngestError(
             f"{variable} declares a curved grid of {columns:,} by {rows:,} nodes, and the limit "
             f"is {MOST_CURVED_NODES:,} in all. Upload a smaller area."
         )
+
+
+def _signs(*axes: Array) -> tuple[float, float] | None:
+    rows, columns = (np.unique(np.sign(np.diff(axis))) for axis in axes)
+    monotonic = len(rows) == len(columns) == 1 and rows[0] * columns[0]
+    return (float(rows[0]), float(columns[0])) if monotonic else None
 
 
 def _is_rotated(variable: Variable, source: Source) -> bool:

@@ -136,6 +136,21 @@ def test_a_grid_over_the_pole_closes_around_it(tmp_path):
         assert probe(dataset, lon, 83) == pytest.approx(wanted, abs=2e-3)
 
 
+def test_a_curved_global_grid_has_no_seam(tmp_path):
+    def stream(lon, lat, day):
+        return 0.3 * np.sin(np.radians(lon)), 0.004 * lat
+
+    lon, lat = np.meshgrid(np.arange(73.0, 433, 2), np.arange(-60.0, 61, 2))
+    lon, lat = (lon + 0.1 * lat + 180) % 360 - 180, lat + np.sin(np.radians(lon))
+    data = xr.Dataset(coords={"lon": (("j", "i"), lon), "lat": (("j", "i"), lat)})
+    for name, part in zip(("u_east", "v_north"), stream(lon, lat, 0), strict=True):
+        data[name] = (("j", "i"), part, SPEED)
+    dataset = read(tmp_path, data, u="u_east", v="v_north")
+    assert dataset.info.wraps
+    assert not dataset.ground_at(np.arange(0, 360, 0.25), 10, 0).any()
+    assert probe(dataset, 73, 10) == pytest.approx(stream(73, 10, 0), abs=1e-4)
+
+
 def test_a_rotated_pole_is_undone(tmp_path):
     pole = {"grid_north_pole_latitude": 40.0, "grid_north_pole_longitude": -170.0}
     pole["grid_mapping_name"] = "rotated_latitude_longitude"

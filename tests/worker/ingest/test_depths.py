@@ -53,6 +53,12 @@ def test_the_files_own_bounds_set_the_thicknesses(tmp_path):
     assert any("shallower than the dive" in text for text in dataset.info.assumed)
 
 
+def test_a_download_cut_at_the_dives_depth_serves_with_a_warning(tmp_path):
+    dataset = read(tmp_path, layered(), depth="200..450")
+    assert probe(dataset, 0, 40) == pytest.approx(0.1 * np.array(current(0, 40, 0)), abs=1e-6)
+    assert "down to 450 m" in dataset.info.warnings[0]
+
+
 @pytest.mark.parametrize("transform", [1, 2])
 @pytest.mark.parametrize(("depth", "mean_depth"), [("130", 130), ("0..200", 100), ("0..900", 200)])
 def test_terrain_following_levels(tmp_path, transform, depth, mean_depth):

@@ -202,7 +202,7 @@ def test_options_settle_what_the_file_leaves_open(tmp_path):
 def test_a_plane_keeps_its_units(tmp_path, length, time, frame):
     data = seas.plane(lambda x, y, t: (x, -2 * y)).isel(y=slice(None, None, -1))
     if length:
-        for name, unit in dict(x=length, y=length, time=time, u="m/s", v="m/s").items():
+        for name, unit in {"x": length, "y": length, "time": time, "u": "m/s", "v": "m/s"}.items():
             data[name].attrs["units"] = unit
     dataset = read(tmp_path, data)
     assert dataset.info.frame == frame

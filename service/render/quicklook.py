@@ -2,6 +2,7 @@
 
 import io
 import math
+from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,7 +10,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from api_schemas.outcomes import Outcome
-from service.render import _DRAWING
 from service.render.canvas import Map
 from worker.jobs.datasets import StoredDataset
 
@@ -19,13 +19,13 @@ _ARROWS_ALONG = 34
 _COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.78, 256)))
 
 
-def quicklook_png(dataset: StoredDataset, time: float) -> bytes:
+def quicklook_png(folder: Path, time: float) -> bytes:
     """The picture is of the dataset's own time that is nearest to `time`."""
+    dataset = StoredDataset(folder)
     dataset.facts.check_time(time, "time")
     index = int(np.argmin(abs(np.array(dataset.info.times) - time)))
     buffer = io.BytesIO()
-    with _DRAWING:
-        _draw(dataset, index).savefig(buffer, format="png")
+    _draw(dataset, index).savefig(buffer, format="png")
     return buffer.getvalue()
 
 

@@ -94,10 +94,11 @@ def get_velocity(
     response_class=Response,
     responses={200: {"content": {"image/png": {}}}},
 )
-def get_quicklook(call: CallDep, dataset_id: str, time: str | None = None) -> Response:
+async def get_quicklook(call: CallDep, dataset_id: str, time: str | None = None) -> Response:
     """Speed, arrows and land, at the data's time nearest to `time`. It defaults to the first."""
-    dataset = _ready(call, dataset_id)
-    return Response(quicklook_png(dataset, _time_in(dataset, time)), media_type="image/png")
+    at = _time_in(await run_in_threadpool(_ready, call, dataset_id), time)
+    picture = await call.exporters.run(quicklook_png, call.find("datasets", dataset_id).end, at)
+    return Response(picture, media_type="image/png")
 
 
 def _check_options(given: dict[str, str]) -> None:

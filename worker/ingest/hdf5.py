@@ -9,7 +9,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def check_hdf5(path: Path, name: str) -> None:
-    import h5py  # type: ignore[import-untyped,unused-ignore]
+    import h5py  # Slow to load, and not needed for NetCDF-3 or tables.
 
     def outside(file: Any, link: bytes, kind: int) -> str | None:
         if kind != h5py.h5l.TYPE_HARD:

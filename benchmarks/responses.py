@@ -27,6 +27,7 @@ def _sharing(api):
 
     trivial = [_timed(lambda: request_array(api, "trajectories", "final")) for _ in range(50)]
     yield "A trivial job's request, until its array is downloaded", statistics.median(trivial)
+    yield "The same, at best", min(trivial)
     jobs = []
     for more, units in ((1, 2), (5, 4)):
         jobs += [api.submit("escape-time", **ENDLESS) for _ in range(more)]

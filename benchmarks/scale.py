@@ -50,7 +50,7 @@ def _overheads(cluster):
     return [
         ("Finishing one and claiming the next", 1000 * statistics.median(gaps)),
         ("Storing 1 MB, synced to disk", 1000 * _store(cluster.folder / "probe")),
-        ("Redis's own time, heartbeats included", in_redis / (len(gaps) + 1)),
+        ("Redis's time, for each second of computing", in_redis / (events[-1] - events[0])),
     ]
 
 

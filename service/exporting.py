@@ -16,6 +16,9 @@ from service.export.slices import sliced
 from worker.jobs.folders import Folder
 from worker.jobs.results import Result
 
+# So that status requests come first.
+_NICENESS = 5
+
 
 def kept_path(folder: Folder, name: str, suffix: str) -> Path:
     return folder.end / f"derived-{__version__}-{name}.{suffix}" / "file"
@@ -50,6 +53,7 @@ def _answer(function: Any, arguments: tuple[Any, ...]) -> tuple[str, Any]:
 
 
 if __name__ == "__main__":
+    os.nice(_NICENESS)
     # Whatever a library prints must not get in among the replies.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

@@ -19,7 +19,7 @@ from worker.work import open_work
 
 _REPORT_SECONDS = 0.1
 # Of processor time, so that a busy machine does not make a small unit look long.
-_TRIAL_SECONDS = 2.0
+_SHORTEST_TRIAL_SECONDS, _LONGEST_TRIAL_SECONDS = 1.0, 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -36,13 +36,13 @@ class Runner:
         self.board, self.worker, self.stop_began = board, worker, stop_began
         self.lease: Lease | None = None
         self._report_at = 0.0
-        self._trial_ends: float | None = None
+        self._trial_began: float | None = None
 
     def work(self) -> None:
         """Run units until none is waiting."""
         while not self.stop_began() and (lease := self.board.ledger.claim(self.worker)):
             self.lease, self._report_at = lease, time.monotonic() + _REPORT_SECONDS
-            self._trial_ends = time.process_time() + _TRIAL_SECONDS if lease.on_trial else None
+            self._trial_began = time.process_time() if lease.on_trial else None
             try:
                 self._attempt(lease, Folder.from_key(self.board.data_dir, lease.key))
             except SystemExit:  # the pool's answer to a SIGTERM sent straight to this process
@@ -116,11 +116,18 @@ class Runner:
         with suppress(RedisError):
             if not ledger.renew(lease, share_done):
                 raise AbandonedError
-            if self._trial_ends and time.process_time() > self._trial_ends:
-                if ledger.stand_aside(lease, self.worker):
-                    raise AbandonedError
-                self._trial_ends = None
+            self._check_trial(lease)
         self._report_at = time.monotonic() + _REPORT_SECONDS
+
+    def _check_trial(self, lease: Lease) -> None:
+        if self._trial_began is None:
+            return
+        if (spent := time.process_time() - self._trial_began) > _SHORTEST_TRIAL_SECONDS:
+            verdict = self.board.ledger.judge(lease, self.worker, spent > _LONGEST_TRIAL_SECONDS)
+            if verdict == "handed back":
+                raise AbandonedError
+            if verdict == "stays":
+                self._trial_began = None
 
 
 def _is_over(folder: Folder) -> bool:

@@ -10,6 +10,7 @@ from numpy.lib import format as npy
 
 
 def write_whole(path: Path, text: str) -> None:
+    """The new name is safe from a power cut only once its folder is synced."""
     draft = path.with_name(f".{uuid.uuid4().hex}")
     try:
         draft.write_text(text, encoding="utf-8")
@@ -18,7 +19,6 @@ def write_whole(path: Path, text: str) -> None:
     except OSError:
         draft.unlink(missing_ok=True)
         raise
-    sync(path.parent)
 
 
 def sync_tree(folder: Path) -> None:

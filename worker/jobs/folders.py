@@ -138,6 +138,7 @@ class Folder:
     def write_request(self, request: Document, inputs: Document) -> None:
         write_document(self.path / "inputs.json", {"inputs": inputs})
         write_document(self.path / "request.json", {"created": timestamp(), **request})
+        sync(self.path)
         sync(self.path.parent)
 
     def ending(self) -> Document | None:
@@ -171,7 +172,7 @@ class Folder:
     def set_aside(self, status: Document) -> None:
         """Keep an ending ready for `end_without_space`."""
         (self.path / "reserve").mkdir()
-        write_document(self.path / "reserve" / "status.json", status)
+        (self.path / "reserve" / "status.json").write_text(_as_text(status))
 
     def end_without_space(self, status: Document) -> None:
         # Overwriting a block needs no new one, except where the file system copies on write.
@@ -194,6 +195,7 @@ class Folder:
                 spent.unlink(missing_ok=True)
             (self.path / "inputs.json").unlink(missing_ok=True)
             write_document(self.path / "dismissed.json", status)
+        sync(self.path)
 
     def tidy(self) -> None:
         """Delete what ended work no longer needs."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from api_schemas.base import SpecError
 from worker.jobs.board import Board
-from worker.jobs.durable import write_whole
+from worker.jobs.durable import sync, write_whole
 from worker.jobs.folders import Document, Folder, NotFoundError
 
 
@@ -49,6 +49,7 @@ class Intake:
                 self._hold(key)
             if ticket:
                 write_whole(self._tickets / ticket.name, f"{folder.key} {ticket.content}")
+                sync(self._tickets)
             self._board.record(folder, request, inputs)
         self._board.start(folder, workers)
         return folder

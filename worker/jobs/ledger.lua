@@ -57,12 +57,13 @@ local function offer_again(lease, mishap)
   end
 end
 
--- Of the work that nobody is running, that with the fewest whole seconds spent, then the newest.
+-- Of the work that nobody is running, that with the least time spent, then the newest. Time
+-- counts in coarse steps, so that a small job, once begun, is not overtaken by untried ones.
 local function most_deserving(only_quick)
   local best, least, newest
   for _, key in ipairs(redis.call('LRANGE', TURNS, 0, -1)) do
     local state = redis.call('HMGET', record(key), 'held', 'slow', 'spent', 'admitted')
-    local spent, admitted = math.floor(state[3] or 0), tonumber(state[4] or 0)
+    local spent, admitted = math.floor((state[3] or 0) / 5), tonumber(state[4] or 0)
     if tonumber(state[1] or 0) <= 0 and not (only_quick and state[2])
       and (not best or spent < least or (spent == least and admitted > newest)) then
       best, least, newest = key, spent, admitted
@@ -81,7 +82,7 @@ function operations.admit(key)
 end
 
 -- A worker's cores serve all work in rotation. Its spare processes serve only work that would
--- otherwise stand still, and the last of them only on trial: see `stand_aside`.
+-- otherwise stand still, and the last of them only on trial: see `judge`.
 function operations.claim(worker, cores, processes, holder, seconds)
   local busy = redis.call('HLEN', held(worker))
   local on_trial = busy >= processes - 1
@@ -104,12 +105,14 @@ function operations.claim(worker, cores, processes, holder, seconds)
   return {lease, mishaps[1] or 0, mishaps[2] or 0, on_trial and 1 or 0}
 end
 
-function operations.stand_aside(lease, processes)
+-- Judges a unit on trial that has run for long.
+function operations.judge(lease, processes, overdue)
   local key, _, worker = parts(lease)
-  if redis.call('HLEN', held(worker)) < tonumber(processes) then return 0 end
+  if redis.call('HLEN', held(worker)) < tonumber(processes) then return 'stays' end
+  if overdue == '0' and not most_deserving(true) then return 'undecided' end
   if is_open(key) then redis.call('HSET', record(key), 'slow', 1) end
   offer_again(lease)
-  return 1
+  return 'handed back'
 end
 
 function operations.renew(lease, seconds, share)

@@ -4,7 +4,7 @@ import os
 import socket
 import uuid
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import redis
 from redis.backoff import NoBackoff
@@ -14,6 +14,8 @@ ENDED_CHANNEL = "corral:ended"
 PLAN, COMBINE = "plan", "combine"
 # Beyond one a core, so that hour-long units cannot shut other work out.
 SPARE_PROCESSES = 2
+
+Verdict = Literal["stays", "undecided", "handed back"]
 
 # The rest is for combining the chunks.
 _CHUNKS_PERCENT = 95
@@ -106,9 +108,10 @@ class Ledger:
     def note_death(self, lease: Lease) -> None:
         self._run("hand_back", lease.name, "deaths")
 
-    def stand_aside(self, lease: Lease, worker: Worker) -> bool:
-        """Hand back a long unit if its worker has no other process left for small jobs."""
-        return bool(self._run("stand_aside", lease.name, worker.processes))
+    def judge(self, lease: Lease, worker: Worker, overdue: bool) -> Verdict:
+        """A long unit on trial stays if another process has come free. Else it is handed back
+        once it is overdue, or a job that may be small is waiting."""
+        return self._run("judge", lease.name, worker.processes, int(overdue))
 
     def reap(self) -> list[Lease]:
         """Offer again the units whose leases have run out."""

@@ -83,10 +83,13 @@ def test_spare_processes_serve_only_jobs_that_stand_still_and_the_last_is_kept_f
     ledger.admit("jobs-c")
     (last,) = claim_all(ledger, SMALL)
     assert last.on_trial
-    assert ledger.stand_aside(last, SMALL)
-    assert ledger.claim(SMALL) is None
+    assert ledger.judge(last, SMALL, overdue=False) == "undecided"
     ledger.admit("jobs-d")
-    assert ledger.claim(SMALL).key == "jobs-d"
+    assert ledger.judge(last, SMALL, overdue=False) == "handed back"
+    (last,) = claim_all(ledger, SMALL)
+    assert last.key == "jobs-d"
+    assert ledger.judge(last, SMALL, overdue=True) == "handed back"
+    assert ledger.claim(SMALL) is None
 
 
 def test_open_work_is_readmitted_after_the_ledger_is_lost_and_progress_holds(url, tmp_path):

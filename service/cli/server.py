@@ -1,5 +1,6 @@
 """The HTTP server."""
 
+import gc
 from types import FrameType
 
 import uvicorn
@@ -13,6 +14,8 @@ _GRACE_SECONDS = 5
 class ApiServer(uvicorn.Server):
     def __init__(self, settings: Settings) -> None:
         self._app = create_app(settings)
+        # Else each full collection walks every loaded library, and stalls all requests.
+        gc.freeze()
         super().__init__(
             uvicorn.Config(
                 self._app,

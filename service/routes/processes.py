@@ -56,7 +56,7 @@ def describe_process(call: CallDep, process_id: str) -> ProcessDescription:
             "description": described.get("description", ""),
             "minOccurs": int(name in schema.get("required", ())),
             "maxOccurs": 1,
-            "schema": _inlined(described, schema["$defs"]),
+            "schema": _inlined(described, schema.get("$defs", {})),
         }
         for name, described in schema["properties"].items()
     }

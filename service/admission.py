@@ -58,7 +58,9 @@ def _unwrapped(value: Any) -> Any:
 def _known_keys(spec_type: type[JobSpec]) -> list[str]:
     schema = spec_type.model_json_schema()
     return [
-        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+        key
+        for part in (schema, *schema.get("$defs", {}).values())
+        for key in part.get("properties", ())
     ]
 
 

@@ -30,6 +30,7 @@ class FlowFacts:
     time_spacing: float | None = None
     gridded: bool = False  # there are no currents outside x and y
     wraps: bool = False  # x closes around the globe
+    smooth: bool = False  # and its scales are known, so that a high order pays
     may_diverge: bool = False  # particles can run off to infinity
     # Where the formulas change for ever, the step depends on the times that a run spans.
     step_during: Callable[[float, float], float] | None = None

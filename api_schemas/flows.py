@@ -74,6 +74,7 @@ class DoubleGyre(Model):
             boundary="reflect",
             period=None if steady else 2 * math.pi / abs(self.omega),
             steady=steady,
+            smooth=True,
             defaults=_PAPER_INPUTS,
         )
 

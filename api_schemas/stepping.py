@@ -1,9 +1,11 @@
 """The choice of a time step."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from api_schemas.facts import FlowFacts
+
+Scheme = Literal["rk4", "rk8"]
 
 _ROUND_MINUTES = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
 _MINUTES_PER_DAY = 1440
@@ -16,6 +18,7 @@ class Timing(NamedTuple):
     start: float
     dt: float  # negative to run backward
     steps: int
+    scheme: Scheme = "rk4"  # without noise
 
     @property
     def duration(self) -> float:

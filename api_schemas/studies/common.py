@@ -15,7 +15,7 @@ from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
 from api_schemas.noise import Noise
 from api_schemas.regions import AnyRegion, Bounds, Circle
-from api_schemas.stepping import Timing, count_steps, longest_sound_step, round_step
+from api_schemas.stepping import Scheme, Timing, count_steps, longest_sound_step, round_step
 from api_schemas.studies.job import JobSpec
 
 # For the parts of a job that has already been admitted as a whole.
@@ -47,6 +47,8 @@ class StudySpec(JobSpec):
             region.check(facts.frame, field)
         if spec.control:
             spec.control.check(facts.frame)
+        if spec._scheme() == "rk8" and spec.sigma(facts.frame) > 0:
+            raise SpecError("scheme", "runs with noise take Heun steps: leave it out")
         spec._check_times(facts)
         spec.check(facts, limits)
         spec = spec.model_copy(update={"step": spec._choose_step(facts)})
@@ -114,7 +116,7 @@ class StudySpec(JobSpec):
     def timing(self, frame: Frame) -> Timing:
         duration = self.duration_in(frame)
         steps = count_steps(duration, frame.duration(self.step, "step"))
-        return Timing(frame.time(self.start, "start"), duration / steps, steps)
+        return Timing(frame.time(self.start, "start"), duration / steps, steps, self._scheme())
 
     def sound_step(self, facts: FlowFacts) -> float:
         frame = facts.frame
@@ -123,7 +125,15 @@ class StudySpec(JobSpec):
             step = facts.step_during(start, start + self.duration_in(frame))
             facts = replace(facts, longest_step=step)
         gain = self.control.gain_in(frame) if self.control else 0.0
-        return longest_sound_step(facts, self.sigma(frame), gain, self.narrowest_region(frame))
+        longest = longest_sound_step(facts, self.sigma(frame), gain, self.narrowest_region(frame))
+        return longest * self._step_stretch(facts)
+
+    def _scheme(self) -> Scheme:
+        return getattr(self, "scheme", None) or "rk4"
+
+    def _step_stretch(self, facts: FlowFacts) -> int:
+        """Kinks, as data and controls have, allow no longer a step at a higher order."""
+        return 8 if self._scheme() == "rk8" and not (facts.gridded or self.control) else 1
 
     def _with_defaults(self, facts: FlowFacts) -> Self:
         given = self.model_dump(exclude_none=True)
@@ -163,7 +173,9 @@ class StudySpec(JobSpec):
             return self.step
         frame = facts.frame
         longest = min(self.sound_step(facts), abs(self.duration_in(frame)) / _FEWEST_STEPS)
-        return frame.write_duration(self.fit_step(round_step(facts, max(longest, 1e-14)), frame))
+        stretch = self._step_stretch(facts)
+        step = stretch * round_step(facts, max(longest / stretch, 1e-14))
+        return frame.write_duration(self.fit_step(step, frame))
 
     def fit_step(self, step: float, frame: Frame) -> float:
         """A chance to shorten the default step."""

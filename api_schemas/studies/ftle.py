@@ -19,6 +19,8 @@ class FtleSummary(SeriesSummary):
     ridge_level: float | None
     """The least FTLE on a ridge."""
     outcomes: dict[str, int]
+    composition_error: dict[str, float] | None = None
+    """The `median` and `p95` gap from direct integration at 200 nodes, in the worst frame."""
 
 
 class FtleSpec(FieldSpec):

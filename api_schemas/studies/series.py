@@ -9,6 +9,7 @@ from api_schemas.facts import FlowFacts
 from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from api_schemas.limits import JobLimits
+from api_schemas.stepping import Scheme
 from api_schemas.studies.common import StudySpec
 from api_schemas.studies.job import Summary
 
@@ -17,6 +18,9 @@ class Frames(Model):
     count: Annotated[int, Field(ge=2, le=1000), IS_NUMBER] = 20
     interval: Quantity | None = None
     """Between starts. On a periodic flow, by default, the frames share one period evenly."""
+    compose: bool = False
+    """For `ftle`: interpolate short flow maps that the frames share. Several times faster, at
+    the cost of the error that the summary states."""
 
 
 class SeriesSummary(Summary):
@@ -30,10 +34,21 @@ class FieldSpec(StudySpec):
     grid: Grid | None = None
     frames: Frames | None = None
     """Repeat at later starts. Fields gain a first axis, `time`, and can be had as a GIF."""
+    scheme: Scheme | None = None
+    """Runge-Kutta of order 4 or 8. `rk8` on the double gyre, unless there is a control, noise
+    or a given `step`."""
+
+    def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
+        is_plain = not (self.control or self.step or getattr(self, "noise", None))
+        return super().own_defaults(facts) | {
+            "scheme": "rk8" if facts.smooth and is_plain else "rk4"
+        }
 
     def resolve(self, facts: FlowFacts, limits: JobLimits | None = None) -> Self:
         if not self.frames:
             return super().resolve(facts, limits)
+        if self.frames.compose and (getattr(self, "stencil", None) != "grid" or self.control):
+            raise SpecError("frames.compose", "works for `ftle` on the grid stencil, uncontrolled")
         limits, frames = limits or JobLimits(), self.frames
         if frames.interval is None and facts.period:
             interval = facts.frame.write_duration(facts.period / frames.count)

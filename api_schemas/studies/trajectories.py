@@ -8,6 +8,7 @@ from pydantic import Field
 from api_schemas.base import IS_NUMBER, Point, Quantity, required
 from api_schemas.facts import FlowFacts
 from api_schemas.limits import JobLimits
+from api_schemas.stepping import Scheme
 from api_schemas.studies.common import NoisySpec, check_particles
 from api_schemas.studies.job import Summary
 
@@ -38,6 +39,8 @@ class TrajectoriesSpec(NoisySpec):
     """Such as "10d" on dated currents. Negative runs backward."""
     path_points: Annotated[int, Field(ge=2), IS_NUMBER] | None = None
     """The most times saved on each path, ends included. 201 by default, or fewer for many paths."""
+    scheme: Scheme = "rk4"
+    """Runge-Kutta of order 4 or 8, for a run without noise."""
 
     def own_defaults(self, facts: FlowFacts) -> dict[str, Any]:
         affordable = 2_100_000 // len(self.points or [0])

@@ -57,7 +57,11 @@ def describe_start(result: Result) -> str:
 
 def describe_run(result: Result) -> str:
     duration = result.summary["duration"]
-    length = f"{abs(duration):.4g} days" if result.frame.dated else f"T = {abs(duration):g}"
+    length = (
+        f"{abs(duration):.4g} day{'s' * (abs(duration) != 1)}"
+        if result.frame.dated
+        else f"T = {abs(duration):g}"
+    )
     return f"{length} {'backward' if duration < 0 else 'forward'} {describe_start(result)}"
 
 

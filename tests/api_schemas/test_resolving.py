@@ -19,8 +19,9 @@ def test_a_resolved_spec_resolves_to_itself(process):
 
 
 def test_the_default_step_follows_the_flow_noise_and_region():
-    assert resolve("ftle").step == 0.1
-    assert resolve("ftle", flow={"kind": "double_gyre", "amplitude": 1}).step == 0.01
+    assert (resolve("ftle").step, resolve("ftle", scheme="rk4").step) == (0.8, 0.1)
+    assert resolve("ftle", step=0.1).scheme == resolve("ais", control={}).scheme == "rk4"
+    assert resolve("trajectories", flow={"kind": "double_gyre", "amplitude": 1}).step == 0.01
     assert resolve("escape-time").step == 0.05
     small = {"kind": "circle", "center": [0.5, 0.5], "radius": 0.05}
     assert resolve("escape-time", stay_in=small).step == 0.001

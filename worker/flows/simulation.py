@@ -54,12 +54,12 @@ class Simulation:
         )
         self.limits = _limits(flow, boundary if sigma > 0 else None, stay_in)
         checks = round(control.check_interval_in(frame) / abs(timing.dt)) if control else 1
-        self.clock = Clock(float(timing.start), timing.dt, max(1, min(checks, timing.steps)))
+        self.clock = _clock(timing, max(1, min(checks, timing.steps)))
 
     def drift(self, timing: Timing) -> "Simulation":
         """The same flow and control over other times, with no noise and no region to stay in."""
         other = copy(self)
-        other.timing, other.clock = timing, Clock(float(timing.start), timing.dt)
+        other.timing, other.clock = timing, _clock(timing)
         other.motion, other._velocity = self.motion._replace(sigma=0.0), self.flow.velocity
         other.limits = _limits(self.flow, None, None)
         return other
@@ -74,7 +74,8 @@ class Simulation:
     def cost_per_step(self) -> float:
         """Roughly, in steps of the bare double gyre."""
         edges = len(self.limits.stay_in.edges) + 4 * len(self.motion.within.edges)
-        return (4 if self.flow.dataset else 1) + edges / _EDGES_PER_STEP_OF_COST
+        stages = 3 if self.clock.eighth_order else 1
+        return stages * (3 if self.flow.dataset else 1) + edges / _EDGES_PER_STEP_OF_COST
 
     def can_release(self, x: Floats, y: Floats) -> np.ndarray:
         """Whether each point is in water, within the walls and inside the region to stay in."""
@@ -85,8 +86,9 @@ class Simulation:
 
     def release(self, x: Floats, y: Floats, first_particle: int = 0) -> Swarm:
         """`first_particle` is the index, in the whole job, that keys the first random stream."""
-        indices = np.arange(first_particle, first_particle + len(x))
-        streams = seed_streams(self.seed, indices) if self.motion.sigma > 0 else None
+        streams = None
+        if self.motion.sigma > 0:
+            streams = seed_streams(self.seed, np.arange(first_particle, first_particle + len(x)))
         swarm = new_swarm(x, y, streams, self.motion.controlled)
         swarm.outcome[~self.can_release(swarm.x, swarm.y)] = Outcome.NOT_RELEASED
         return swarm
@@ -134,6 +136,10 @@ class Simulation:
     def steps_taken(self, swarm: Swarm) -> Floats:
         steps = np.where(np.isnan(swarm.stopped_after), self.timing.steps, swarm.stopped_after)
         return np.where(swarm.outcome == Outcome.NOT_RELEASED, np.nan, steps)
+
+
+def _clock(timing: Timing, steps_per_check: int = 1) -> Clock:
+    return Clock(float(timing.start), timing.dt, steps_per_check, timing.scheme == "rk8")
 
 
 def _limits(flow: Flow, boundary: Boundary | None, stay_in: AnyRegion | None) -> Limits:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 from numba import types
 
-from worker.kernels.block import BLOCK, FIELD_FUNCTION, Block
+from worker.kernels.block import BLOCK, BLOCK_SIZE, FIELD_FUNCTION, STAGED_BLOCK_SIZE, Block
 from worker.kernels.compiler import kernel
 from worker.kernels.heun import heun_step
 from worker.kernels.limits import (
@@ -19,6 +19,7 @@ from worker.kernels.limits import (
 from worker.kernels.motion import MOTION, FieldFunction, Motion, evaluate, tally_control
 from worker.kernels.regions import has_edge
 from worker.kernels.rk4 import rk4_step
+from worker.kernels.rk8 import rk8_step
 from worker.kernels.swarm import SWARM, Swarm, leave_trail, load, store
 
 
@@ -26,6 +27,7 @@ class Clock(NamedTuple):
     start: float
     dt: float  # negative to run backward
     steps_per_check: int = 1
+    eighth_order: bool = False
 
 
 @kernel(
@@ -58,7 +60,9 @@ def advance(
     variance = motion.sigma * motion.sigma * abs(clock.dt)
     particle = 0
     while particle < len(swarm.x):
-        particle = load(block, swarm, particle)
+        particle = load(
+            block, swarm, particle, STAGED_BLOCK_SIZE if clock.eighth_order else BLOCK_SIZE
+        )
         if absorbs:
             measure_clearance(block, limits)
         for step in range(first_step, end_step):
@@ -72,6 +76,8 @@ def advance(
                 tally_control(block, step % clock.steps_per_check == 0)
             if motion.sigma > 0.0:
                 heun_step(block, time, clock.dt, flow, control, motion)
+            elif clock.eighth_order:
+                rk8_step(block, time, clock.dt, flow, control, motion)
             else:
                 rk4_step(block, time, clock.dt, flow, control, motion)
             if reflects:

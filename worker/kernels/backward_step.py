@@ -7,48 +7,18 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from worker.kernels.blur import blur
 from worker.kernels.compiler import Floats, inline, kernel
 
 _PLANE = types.float64[:, ::1]
 
 
 @inline
-def _mirrored(index: int, count: int) -> int:
-    index %= 2 * count
-    return index if index < count else 2 * count - 1 - index
-
-
-@inline
-def _blur(values: Floats, along_x: Floats, along_y: Floats, row: Floats, blurred: Floats) -> None:
-    """Mirrored at the edges. `blurred` gets a ring of ghost nodes."""
-    ny, nx = values.shape
-    reach_x, reach_y = along_x.shape[1] - 1, len(along_y) - 1
-    middle = row[reach_x : reach_x + nx]
-    for j in range(ny):
-        center = values[j]
-        for i in range(nx):
-            middle[i] = along_y[0] * center[i]
-        for k in range(1, reach_y + 1):
-            below, above, weight = (
-                values[_mirrored(j - k, ny)],
-                values[_mirrored(j + k, ny)],
-                along_y[k],
-            )
-            for i in range(nx):
-                middle[i] += weight * (below[i] + above[i])
-        for k in range(1, reach_x + 1):
-            row[reach_x - k] = middle[_mirrored(-k, nx)]
-            row[reach_x + nx - 1 + k] = middle[_mirrored(nx - 1 + k, nx)]
-        out = blurred[j + 1, 1:]
-        for i in range(nx):
-            out[i] = along_x[j, 0] * middle[i]
-        for k in range(1, reach_x + 1):
-            left, right, weight = row[reach_x - k :], row[reach_x + k :], along_x[j, k]
-            for i in range(nx):
-                out[i] += weight * (left[i] + right[i])
-        blurred[j + 1, 0], blurred[j + 1, nx + 1] = out[0], out[nx - 1]
-    for i in range(nx + 2):
-        blurred[0, i], blurred[ny + 1, i] = blurred[1, i], blurred[ny, i]
+def _copy_edges_outward(plane: Floats) -> None:
+    for j in range(plane.shape[0]):
+        plane[j, 0], plane[j, -1] = plane[j, 1], plane[j, -2]
+    for i in range(plane.shape[1]):
+        plane[0, i], plane[-1, i] = plane[1, i], plane[-2, i]
 
 
 @inline
@@ -93,7 +63,8 @@ def step_backward(
     for phase in range(len(feet) - 1, -1, -1):
         for n in range(len(flat)):
             flat[n] = alive[n] * flat[n] + (1.0 - alive[n]) * if_lost
-        _blur(values, along_x, along_y, row, blurred)
+        blur(values, along_x, along_y, row, blurred, 1)
+        _copy_edges_outward(blurred)
         for n in range(len(nodes)):
             x, y = float(feet[phase, n, 0]), float(feet[phase, n, 1])
             if x < 0.0:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from worker.kernels.compiler import Floats, inline, read_only
 
 BLOCK_SIZE = 256
+# With twelve stages to keep, a full block would overflow the first-level cache.
+STAGED_BLOCK_SIZE = 96
 REGISTERS = 255
 _VECTOR_LANES = 16
 _CACHE_LINE = 64
@@ -30,7 +32,8 @@ _FLOAT_ROWS = (
 # One record with fixed offsets: LLVM can see that rows never overlap, and it passes as a pointer.
 _LAYOUT = np.dtype(
     [(name, np.float64, BLOCK_SIZE) for name in _FLOAT_ROWS]
-    + [("scratch", np.float64, (8, BLOCK_SIZE)), ("singles", np.float32, (4, BLOCK_SIZE))]
+    + [("scratch", np.float64, (8, BLOCK_SIZE)), ("singles", np.float32, (6, BLOCK_SIZE))]
+    + [("patches", np.float32, 8 * BLOCK_SIZE), ("stages", np.float64, (12, 2, STAGED_BLOCK_SIZE))]
     + [(name, np.uint64, BLOCK_SIZE) for name in ("stream_a", "stream_b", "cell")]
     + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)]
     # Last, so that a run without a formula never touches this memory.

@@ -1,17 +1,21 @@
 """Velocity interpolated from a regular grid: linear or cubic in space, linear in time.
 
-Samples are [time, y, x, (u, v)], with one ring of ghost nodes around each time's grid.
+Samples are [time, y, x, (u, v)], with one ring of ghost nodes around each time's grid. They are
+single precision, and so is the arithmetic on them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from worker.kernels.block import FIELD_SIGNATURE, Block, Field, lanes
 from worker.kernels.compiler import Floats, inline, kernel
 from worker.kernels.patch_sum import patch_sum
-from worker.kernels.sphere import KM_PER_DEGREE, cos_degrees, near_meridian
+from worker.kernels.single_math import Single, sin_pi
+from worker.kernels.sphere import KM_PER_DEGREE, near_meridian
 from worker.kernels.vector_math import clamp, smaller
+
+_HALF, _ONE = np.float32(0.5), np.float32(1)
 
 
 class Lattice(NamedTuple):
@@ -61,71 +65,85 @@ def bracket(times: Floats, time: float) -> tuple[int, int, float]:
 
 
 @inline
-def _locate(block: Block, time: float, field: Field, inset: int) -> tuple[tuple[int, int], float]:
-    """Set `cell` to each patch's first sample, and u and v to the offsets within the cell."""
+def locate(block: Block, lattice: Lattice, first: int, inset: int) -> None:
+    """Set `cell` to each patch's first sample, counting from `first`, and the first two rows of
+    `singles` to the offsets within the cell. A patch starts `inset` nodes into the ghost ring."""
+    row_stride = 2.0 * (lattice.nx + 2)
+    corner = first + inset * (int(row_stride) + 2)
+    for i in range(lanes(block)):
+        column, row = node_position(lattice, block.x[i], block.y[i])
+        left = smaller(np.floor(column), lattice.nx - 2)
+        below = smaller(np.floor(row), lattice.ny - 2)
+        block.cell[i] = corner + np.int32(below * row_stride + 2.0 * left)
+        block.singles[0, i], block.singles[1, i] = column - left, row - below
+
+
+@inline
+def _locate_in_time(block: Block, time: float, field: Field, inset: int) -> tuple[Any, Any]:
+    """The strides to the next row and the later time, and that time's weight."""
     lattice = lattice_of(field)
     row_stride = 2 * (int(lattice.nx) + 2)
     time_stride = row_stride * (int(lattice.ny) + 2)
     if lattice.period:
         time -= lattice.period * np.floor((time - field.times[0]) / lattice.period)
     earlier, later, weight = bracket(field.times, time)
-    first = earlier * time_stride + inset * (row_stride + 2)
-    for i in range(lanes(block)):
-        column, row = node_position(lattice, block.x[i], block.y[i])
-        left = smaller(np.floor(column), lattice.nx - 2)
-        below = smaller(np.floor(row), lattice.ny - 2)
-        block.cell[i] = first + np.int32(below * row_stride + 2.0 * left)
-        block.u[i] = column - left
-        block.v[i] = row - below
-    return (row_stride, (later - earlier) * time_stride), weight
+    locate(block, lattice, earlier * time_stride, inset)
+    return (row_stride, (later - earlier) * time_stride), (np.float32(weight),)
 
 
 @inline
-def _to_coordinate_rates(block: Block, field: Field) -> None:
-    lattice = lattice_of(field)
+def _set_rates(block: Block, lattice: Lattice, i: int, u: Single, v: Single) -> None:
+    """From a speed east and north to coordinates per unit time."""
     if lattice.geographic:
-        scale = lattice.speed_scale / KM_PER_DEGREE
-        for i in range(lanes(block)):
-            block.u[i] *= scale / cos_degrees(block.y[i])
-            block.v[i] *= scale
-    else:
-        for i in range(lanes(block)):
-            block.u[i] *= lattice.speed_scale
-            block.v[i] *= lattice.speed_scale
+        u /= sin_pi(np.float32(0.5 - abs(block.y[i]) * (1 / 180)))
+    scale = lattice.speed_scale / KM_PER_DEGREE if lattice.geographic else lattice.speed_scale
+    block.u[i], block.v[i] = scale * u, scale * v
 
 
 @kernel(FIELD_SIGNATURE)
 def linear_velocity(block: Block, time: float, field: Field) -> None:
-    strides, later = _locate(block, time, field, 1)
+    strides, later = _locate_in_time(block, time, field, 1)
+    lattice, patches = lattice_of(field), block.patches
     for i in range(block.count):
-        s, t = block.u[i], block.v[i]
-        block.u[i], block.v[i] = patch_sum(
-            field.samples, block.cell[i], strides, later, (1.0 - s, s), (1.0 - t, t)
-        )
-    _to_coordinate_rates(block, field)
+        t = block.singles[1, i]
+        patch_sum(field.samples, block.cell[i], strides, (later, (_ONE - t, t)), patches, 4 * i)
+    for i in range(lanes(block)):
+        s, u, v = block.singles[0, i], patches[4 * i], patches[4 * i + 1]
+        u, v = u + s * (patches[4 * i + 2] - u), v + s * (patches[4 * i + 3] - v)
+        _set_rates(block, lattice, i, u, v)
 
 
 @inline
-def _catmull_rom(s: float) -> tuple[float, float, float, float]:
-    return (
-        ((1.0 - 0.5 * s) * s - 0.5) * s,
-        (1.5 * s - 2.5) * s * s + 1.0,
-        ((2.0 - 1.5 * s) * s + 0.5) * s,
-        (0.5 * s - 0.5) * s * s,
-    )
+def _catmull_rom(s: Single) -> tuple[Single, Single, Single, Single]:
+    before, beyond = -_HALF * s * (_ONE - s) * (_ONE - s), -_HALF * s * s * (_ONE - s)
+    # The other two follow, since the weights reproduce constants and straight lines.
+    after = s + before - beyond - beyond
+    return before, _ONE - before - after - beyond, after, beyond
+
+
+@inline
+def sum_cubic_rows(block: Block, field: Field, strides: Any, later: Any) -> None:
+    w = block.singles
+    for i in range(lanes(block)):
+        w[2, i], w[3, i], w[4, i], w[5, i] = _catmull_rom(w[1, i])
+    for i in range(block.count):
+        weights = later, (w[2, i], w[3, i], w[4, i], w[5, i])
+        patch_sum(field.samples, block.cell[i], strides, weights, block.patches, 8 * i)
+
+
+@inline
+def sum_cubic_columns(block: Block, i: int) -> tuple[Single, Single]:
+    (a, b, c, d), patches, at = _catmull_rom(block.singles[0, i]), block.patches, 8 * i
+    u = a * patches[at] + b * patches[at + 2] + c * patches[at + 4] + d * patches[at + 6]
+    v = a * patches[at + 1] + b * patches[at + 3] + c * patches[at + 5] + d * patches[at + 7]
+    return u, v
 
 
 @kernel(FIELD_SIGNATURE)
 def cubic_velocity(block: Block, time: float, field: Field) -> None:
-    strides, later = _locate(block, time, field, 0)
-    w = block.scratch
+    strides, later = _locate_in_time(block, time, field, 0)
+    sum_cubic_rows(block, field, strides, later)
+    lattice = lattice_of(field)
     for i in range(lanes(block)):
-        w[0, i], w[1, i], w[2, i], w[3, i] = _catmull_rom(block.u[i])
-        w[4, i], w[5, i], w[6, i], w[7, i] = _catmull_rom(block.v[i])
-    for i in range(block.count):
-        along_x = (w[0, i], w[1, i], w[2, i], w[3, i])
-        along_y = (w[4, i], w[5, i], w[6, i], w[7, i])
-        block.u[i], block.v[i] = patch_sum(
-            field.samples, block.cell[i], strides, later, along_x, along_y
-        )
-    _to_coordinate_rates(block, field)
+        u, v = sum_cubic_columns(block, i)
+        _set_rates(block, lattice, i, u, v)

@@ -1,4 +1,4 @@
-"""The weighted sum over a patch of grid nodes, in explicit vector instructions.
+"""Interpolation along y and time over a patch of grid nodes, in explicit vector instructions.
 
 Neighbouring (u, v) pairs are contiguous, so a row of the patch is one load. LLVM would instead
 vectorise across particles with gathers, which are several times slower.
@@ -15,55 +15,50 @@ _FUSE = ("contract",)
 
 
 def _patch_sum(
-    context: Any, samples: Any, corner: Any, strides: Any, later: Any, along_x: Any, along_y: Any
+    context: Any, samples: Any, corner: Any, strides: Any, weights: Any, out: Any, at: Any
 ) -> Any:
-    """(u, v) from the patch whose first value is samples[corner].
+    """Set out[at:] to a (u, v) for each column of the square patch that starts at `corner`.
 
-    `strides` are the distances to the next row and to the next time, `later` is the weight of
-    that time, and the two tuples weigh the patch's columns and rows.
+    `strides` are the distances to the next row and the next time. `weights` has the weight of
+    that later time, or none to use just one, and the tuple of the rows' weights.
     """
-    result = types.UniTuple(types.float64, 2)
-    return result(samples, types.uint64, strides, types.float64, along_x, along_y), _generate
+    return types.void(samples, types.uint64, strides, weights, out, types.int64), _generate
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    samples, corner, strides, later, along_x, along_y = arguments
-    data = context.make_array(signature.args[0])(context, builder, samples).data
+    samples, corner, strides, weights, out, at = arguments
     row_stride, time_stride = cgutils.unpack_tuple(builder, strides)
-    columns = cgutils.unpack_tuple(builder, along_x)
-    width = 2 * len(columns)
-    doubles = ir.VectorType(ir.DoubleType(), width)
+    later, along_y = (
+        cgutils.unpack_tuple(builder, w) for w in cgutils.unpack_tuple(builder, weights)
+    )
+    width = 2 * len(along_y)
+    row_type = ir.VectorType(ir.FloatType(), width)
 
-    def vector(values: list[Any]) -> Any:
-        packed = ir.Constant(doubles, ir.Undefined)
-        for lane, value in enumerate(values):
-            packed = builder.insert_element(packed, value, ir.IntType(32)(lane))
-        return packed
+    def address(array: Any, kind: Any, offset: Any) -> Any:
+        data = context.make_array(kind)(context, builder, array).data
+        return builder.bitcast(builder.gep(data, [offset]), row_type.as_pointer())
 
-    def scaled(values: Any, weight: Any) -> Any:
-        return builder.fmul(values, vector([weight] * width), flags=_FUSE)
+    def scaled(row: Any, weight: Any) -> Any:
+        one = builder.insert_element(ir.Constant(row_type, ir.Undefined), weight, ir.IntType(32)(0))
+        first = ir.Constant(ir.VectorType(ir.IntType(32), width), [0] * width)
+        return builder.fmul(row, builder.shuffle_vector(one, one, first), flags=_FUSE)
 
     def sum_rows(offset: Any) -> Any:
         total = None
-        for weight in cgutils.unpack_tuple(builder, along_y):
-            pointer_type = ir.VectorType(ir.FloatType(), width).as_pointer()
-            row = builder.load(builder.bitcast(builder.gep(data, [offset]), pointer_type), align=4)
-            term = scaled(builder.fpext(row, doubles), weight)
+        for weight in along_y:
+            term = scaled(
+                builder.load(address(samples, signature.args[0], offset), align=4), weight
+            )
             total = term if total is None else builder.fadd(total, term, flags=_FUSE)
             offset = builder.add(offset, row_stride)
         return total
 
-    def pick(values: Any, chosen: range) -> Any:
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(chosen)), list(chosen))
-        return builder.shuffle_vector(values, values, mask)
-
-    before, after = sum_rows(corner), sum_rows(builder.add(corner, time_stride))
-    total = builder.fadd(before, scaled(builder.fsub(after, before), later), flags=_FUSE)
-    total = builder.fmul(total, vector([weight for weight in columns for _ in "uv"]))
-    while (size := total.type.count) > 2:
-        total = builder.fadd(pick(total, range(size // 2)), pick(total, range(size // 2, size)))
-    u, v = (builder.extract_element(total, ir.IntType(32)(lane)) for lane in range(2))
-    return context.make_tuple(builder, signature.return_type, [u, v])
+    total = sum_rows(corner)
+    for weight in later:
+        change = builder.fsub(sum_rows(builder.add(corner, time_stride)), total)
+        total = builder.fadd(total, scaled(change, weight), flags=_FUSE)
+    builder.store(total, address(out, signature.args[4], at), align=4)
+    return context.get_dummy_value()
 
 
 patch_sum = intrinsic(_patch_sum)

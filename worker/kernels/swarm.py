@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.kernels.block import BLOCK_SIZE, Block
+from worker.kernels.block import Block
 from worker.kernels.compiler import Floats, inline
 
 # The codes of api_schemas.outcomes. Cached code cannot follow a change outside this package.
@@ -46,10 +46,10 @@ SWARM = numba.typeof(new_swarm(np.empty(0), np.empty(0), None, False))
 
 
 @inline
-def load(block: Block, swarm: Swarm, particle: int) -> int:
+def load(block: Block, swarm: Swarm, particle: int, most: int) -> int:
     """Fill the block with moving particles from `particle` on; return the next one to look at."""
     lane = 0
-    while particle < len(swarm.x) and lane < BLOCK_SIZE:
+    while particle < len(swarm.x) and lane < most:
         if swarm.outcome[particle] == INSIDE:
             block.particle[lane] = particle
             block.x[lane], block.y[lane] = swarm.x[particle], swarm.y[particle]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from api_schemas.studies.common import StudySpec
+from api_schemas.studies.ftle import FtleSpec
 from api_schemas.studies.job import JobSpec
 from api_schemas.studies.ocean_model import OceanModelSpec
 from api_schemas.studies.series import FieldSpec
@@ -16,6 +17,7 @@ from worker.jobs.policies import stored_policy
 from worker.jobs.results import Result
 from worker.studies.ais.study import AisStudy
 from worker.studies.basins import BasinsStudy
+from worker.studies.composition import ComposedSeriesStudy
 from worker.studies.corral_design import CorralDesignStudy
 from worker.studies.escape_time import escape_study
 from worker.studies.ftle import FtleStudy
@@ -59,6 +61,8 @@ def build_study(spec: JobSpec, data_dir: Path) -> Computation:
         return OceanModelStudy(spec)
     assert isinstance(spec, StudySpec)
     flow = replace(build_flow(spec.flow, data_dir), policy=stored_policy(spec, data_dir))
+    if isinstance(spec, FtleSpec) and spec.frames and spec.frames.compose:
+        return ComposedSeriesStudy(spec, flow)
     if isinstance(spec, FieldSpec) and spec.frames:
         return SeriesStudy(STUDIES[spec.process], spec, flow)
     return STUDIES[spec.process](spec, flow)

@@ -7,14 +7,15 @@ import numpy as np
 from api_schemas.base import required
 from api_schemas.outcomes import Outcome
 from api_schemas.studies.ftle import FtleSpec, FtleSummary
-from worker.flows.metric import unit_lengths
 from worker.flows.simulation import Report
 from worker.jobs.results import Arrays, Output, Result
 from worker.kernels.compiler import Floats
+from worker.kernels.stretching import exponents
 from worker.studies.layout import grid_view, node_axes, nodes_at
 from worker.studies.ridges import trace_ridges
 from worker.studies.study import (
     Study,
+    even_ranges,
     joined,
     loss_warnings,
     name_outcomes,
@@ -22,8 +23,10 @@ from worker.studies.study import (
     tally_outcomes,
 )
 
-# The auxiliary particles' distance from their node, in grid spacings.
-_AUXILIARY_REACH = 0.01
+# The auxiliary particles' distance from their node, in grid spacings. Data are in single
+# precision, whose rounding would show across the shorter one.
+_AUXILIARY_REACH, _AUXILIARY_REACH_ON_DATA = 0.01, 0.05
+_NODES_AT_ONCE = 8192
 _STENCIL_X, _STENCIL_Y = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
 
 
@@ -34,22 +37,29 @@ class FtleStudy(Study[FtleSpec]):
     def run_chunk(self, items: range, report: Report) -> Arrays:
         x, y = nodes_at(required(self.spec.grid, "grid"), items)
         if self.spec.stencil == "grid":
-            end, outcome = self._flow_map(x, y, report)
-            return {"end": end.T, "outcome": outcome}
-        dx, dy = (_AUXILIARY_REACH * spacing for spacing in self._spacing())
-        end, outcome = self._flow_map(
+            end, outcome = self.flow_map(x, y, report)
+            return {"end": end, "outcome": outcome}
+        reach = _AUXILIARY_REACH_ON_DATA if self.facts.gridded else _AUXILIARY_REACH
+        ftle, outcome = self.around(x, y, reach, report)
+        return {"ftle": ftle, "outcome": outcome}
+
+    def around(
+        self, x: Floats, y: Floats, reach: float, report: Report
+    ) -> tuple[Floats, np.ndarray]:
+        """FTLE and outcome at any points, from four particles `reach` spacings from each."""
+        dx, dy = (reach * spacing for spacing in self._spacing())
+        end, outcome = self.flow_map(
             np.ravel(x + dx * _STENCIL_X[:, None]), np.ravel(y + dy * _STENCIL_Y[:, None]), report
         )
-        center, west, east, south, north = end.reshape(2, 5, -1).swapaxes(0, 1)
-        along_x, along_y = _slope(west, center, east) / dx, _slope(south, center, north) / dy
-        ftle = self._exponent(along_x, along_y, y, center[1])
-        return {"ftle": ftle, "outcome": outcome[: len(x)]}
+        ftle, stencil = np.empty(len(x)), end.reshape(2, 5, -1).swapaxes(0, 1).copy()
+        self._exponents(stencil, y, dx, dy, ftle)
+        return ftle, outcome[: len(x)]
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
         grid = required(self.spec.grid, "grid")
         x, y = node_axes(grid)
         if self.spec.stencil == "grid":
-            ftle = self._from_neighbours(joined(parts, "end").T.reshape(2, grid.ny, grid.nx), y)
+            ftle = self._from_neighbours(np.hstack([part["end"] for part in parts]), y)
         else:
             ftle = joined(parts, "ftle").reshape(grid.ny, grid.nx)
         outcome = joined(parts, "outcome").reshape(ftle.shape)
@@ -83,30 +93,34 @@ class FtleStudy(Study[FtleSpec]):
         grid = required(self.spec.grid, "grid")
         return (grid.x[1] - grid.x[0]) / (grid.nx - 1), (grid.y[1] - grid.y[0]) / (grid.ny - 1)
 
-    def _flow_map(self, x: Floats, y: Floats, report: Report) -> tuple[Floats, np.ndarray]:
+    def flow_map(self, x: Floats, y: Floats, report: Report) -> tuple[Floats, np.ndarray]:
         """End positions as [2, particle], NaN for a particle that did not last the run."""
         swarm = self.simulation.release(x, y)
         self.simulation.run(swarm, report)
         return np.where(swarm.outcome == Outcome.INSIDE, [swarm.x, swarm.y], np.nan), swarm.outcome
 
     def _from_neighbours(self, end: Floats, y: Floats) -> Floats:
-        dx, dy = self._spacing()
-        padded = np.pad(end, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
-        center = padded[:, 1:-1, 1:-1]
-        along_x = _slope(padded[:, 1:-1, :-2], center, padded[:, 1:-1, 2:]) / dx
-        along_y = _slope(padded[:, :-2, 1:-1], center, padded[:, 2:, 1:-1]) / dy
-        return self._exponent(along_x, along_y, y[:, None], center[1])
+        """A few rows at a time, which stay in the cache."""
+        end = end.reshape(2, len(y), -1)
+        ftle, (ny, nx) = np.empty(end.shape[1:]), end.shape[1:]
+        for rows in even_ranges(ny, min(ny, 1 + ftle.size // _NODES_AT_ONCE)):
+            first, last = rows.start, rows.stop
+            stencil = np.empty((5, 2, len(rows), nx))
+            center, west, east, south, north = stencil
+            center[:] = end[:, first:last]
+            west[..., 1:], east[..., :-1] = center[..., :-1], center[..., 1:]
+            south[:, 1:], north[:, :-1] = center[:, :-1], center[:, 1:]
+            west[..., 0] = east[..., -1] = np.nan
+            south[:, 0] = end[:, first - 1] if first else np.nan
+            north[:, -1] = end[:, last] if last < ny else np.nan
+            start_y, out = np.repeat(y[first:last], nx), ftle[first:last].reshape(-1)
+            self._exponents(stencil.reshape(5, 2, -1), start_y, *self._spacing(), out)
+        return ftle
 
-    def _exponent(self, along_x: Floats, along_y: Floats, start_y: Floats, end_y: Floats) -> Floats:
-        """From the flow map's derivatives in coordinates, with the metric at both ends."""
-        before, per_y = unit_lengths(self.frame, start_y)
-        after, _ = unit_lengths(self.frame, end_y)
-        a, b = along_x[0] * after / before, along_y[0] * after / per_y
-        c, d = along_x[1] * per_y / before, along_y[1]
-        # The larger singular value of [[a, b], [c, d]].
-        stretch = (np.sqrt((a + d) ** 2 + (b - c) ** 2) + np.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2
-        known = np.isfinite(stretch) & (stretch > 0) & np.isfinite(end_y)
-        return np.asarray(np.log(np.where(known, stretch, np.nan)) / abs(self.timing.duration))
+    def _exponents(self, stencil: Floats, y: Floats, dx: float, dy: float, out: Floats) -> None:
+        center, west, east, south, north = stencil
+        duration, on_sphere = abs(self.timing.duration), self.frame.geographic
+        exponents(center, west, east, south, north, y, dx, dy, duration, on_sphere, out)
 
     def _cautions(self, values: Floats) -> list[str]:
         cautions = []
@@ -117,12 +131,3 @@ class FtleStudy(Study[FtleSpec]):
                 "The control switches abruptly, so FTLE is rough where particles ride its edge."
             )
         return cautions
-
-
-def _slope(before: Floats, center: Floats, after: Floats) -> Floats:
-    """Central where both neighbours have values, and one-sided where only one has."""
-    slope = (after - before) / 2
-    lacking = np.isnan(slope)
-    forward, backward = after[lacking] - center[lacking], center[lacking] - before[lacking]
-    slope[lacking] = np.where(np.isnan(forward), backward, forward)
-    return slope

@@ -23,9 +23,11 @@ def node_axes(grid: Grid) -> tuple[Floats, Floats]:
 
 def nodes_at(grid: Grid, indices: range | np.ndarray) -> tuple[Floats, Floats]:
     """The positions of nodes, which are numbered along x first."""
-    if isinstance(indices, range):
-        indices = np.arange(indices.start, indices.stop)
     x, y = node_axes(grid)
+    if isinstance(indices, range):
+        rows = y[indices.start // grid.nx : -(-indices.stop // grid.nx)]
+        part = slice(indices.start % grid.nx, indices.start % grid.nx + len(indices))
+        return np.tile(x, len(rows))[part], np.repeat(rows, grid.nx)[part]
     row, column = np.divmod(indices, grid.nx)
     return x[column], y[row]
 

@@ -18,14 +18,14 @@ from worker.studies.study import Study
 class SeriesStudy(Study[FieldSpec]):
     def __init__(self, single: Callable[[Any, Flow], Study[Any]], spec: FieldSpec, flow: Flow):
         super().__init__(spec, flow)
-        self._starts = spec.starts(self.frame)
+        self.starts = spec.starts(self.frame)
         self._single = single
 
     def frame_study(self, index: int) -> Study[Any]:
-        return self._single(self.spec.single(self._starts[index], self.frame), self.flow)
+        return self._single(self.spec.single(self.starts[index], self.frame), self.flow)
 
     def chunks(self) -> list[range]:
-        return [range(index, index + 1) for index in range(len(self._starts))]
+        return [range(index, index + 1) for index in range(len(self.starts))]
 
     def run_chunk(self, items: range, report: Report) -> Arrays:
         return pack(self.frame_study(items.start).run(report))
@@ -49,7 +49,7 @@ class SeriesStudy(Study[FieldSpec]):
             worst = np.fmax.reduce(outputs["uncertainty"].values)
             title = self.spec.outputs["uncertain_region"]
             outputs["uncertain_region"] = Output(worst, ("y", "x"), title=title)
-        outputs["time"] = Output(np.array(self._starts), ("time",), self.frame.date_unit, "Start")
+        outputs["time"] = Output(np.array(self.starts), ("time",), self.frame.date_unit, "Start")
         warnings = [*first.summary["warnings"]]
         if others := sum(frame.summary["warnings"] not in ([], warnings) for frame in frames):
             warnings.append(f"{others} later frames have warnings of their own, under `frames`.")

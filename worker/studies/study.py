@@ -162,7 +162,7 @@ def outcome_output(outcome: NDArray[Any], dims: tuple[str, ...]) -> Output:
 
 
 def tally_outcomes(outcome: NDArray[Any]) -> NDArray[np.int64]:
-    return np.bincount(outcome.ravel(), minlength=len(Outcome))
+    return np.array([np.count_nonzero(outcome == int(code)) for code in Outcome])
 
 
 def name_outcomes(tally: NDArray[np.int64]) -> dict[str, int]:

@@ -101,7 +101,7 @@ def test_the_gyre_as_a_streamfunction_is_the_gyre(study):
     }
     ours, builtin = (
         study("ftle", flow=formula),
-        study("ftle", flow={"kind": "double_gyre", "alpha": 0}),
+        study("ftle", flow={"kind": "double_gyre", "alpha": 0}, step=0.1),
     )
     assert ours.summary["step"] == 0.1
     np.testing.assert_allclose(ours["ftle"], builtin["ftle"], atol=1e-5)

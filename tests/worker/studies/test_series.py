@@ -29,3 +29,26 @@ def test_each_frame_is_the_job_at_that_start(study, process, output, inputs):
 def test_a_last_frame_past_the_data_is_refused(study):
     with pytest.raises(SpecError, match=r"frames: .*2020-03-31"):
         study("ftle", seas.sea(seas.still), duration="10d", frames={"count": 5, "interval": "6d"})
+
+
+@pytest.mark.parametrize("duration", [20, -13])
+def test_composed_frames_are_as_close_to_direct_ones_as_they_say(study, duration):
+    inputs = {"grid": GRID | {"nx": 201, "ny": 101}, "duration": duration}
+    frames = {"count": 5, "interval": 1.3}
+    composed = study("ftle", frames=frames | {"compose": True}, **inputs)
+    gaps = abs(composed["ftle"] - study("ftle", frames=frames, **inputs)["ftle"])
+    stated = composed.summary["composition_error"]
+    assert stated["median"] / 3 < np.median(gaps) < 1.5 * stated["median"] < 1e-3
+    assert np.percentile(gaps, 95) < 1.5 * stated["p95"]
+
+
+def test_composed_frames_keep_the_coast_and_the_edge_of_the_data(study):
+    currents = seas.sea(seas.eddies((6.5, 40), (1, 38)), land=seas.island)
+    inputs = {"grid": {"x": [0, 9], "y": [37, 42], "nx": 181, "ny": 101}, "duration": "8d"}
+    frames = {"count": 2, "interval": "1d"}
+    direct, composed = (
+        study("ftle", currents, "cubic", frames=frames | {"compose": flag}, **inputs)
+        for flag in (False, True)
+    )
+    assert np.mean(direct["outcome"] != composed["outcome"]) < 1e-3
+    assert np.nanpercentile(abs(direct["ftle"] - composed["ftle"]), 95) < 0.01

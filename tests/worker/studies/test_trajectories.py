@@ -30,6 +30,15 @@ def test_runge_kutta_converges_at_fourth_order(study):
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(4, abs=0.15)
 
 
+def test_the_twelve_stage_scheme_converges_at_eighth_order_or_better(study):
+    steps, exact = [1, 0.5, 0.25], [solve(gyre, point, 0, 10) for point in POINTS]
+    inputs = {"points": POINTS, "duration": 10, "scheme": "rk8"}
+    errors = [
+        np.linalg.norm(study("trajectories", step=h, **inputs)["final"] - exact) for h in steps
+    ]
+    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] > 7.8  # its constant is tiny
+
+
 def test_heun_converges_at_second_order(study):
     steps, exact = [0.1, 0.05, 0.025], [solve(gyre, point, 0, 10) for point in POINTS]
     inputs = {"points": POINTS, "duration": 10, "noise": {"sigma": 1e-12}}

@@ -15,7 +15,7 @@ from worker.jobs.folders import Folder
 from worker.jobs.ledger import COMBINE, PLAN, Lease, Worker
 from worker.jobs.logs import about
 from worker.studies.study import StudyError
-from worker.work import open_work
+from worker.work import forget_finished_work, open_work
 
 _REPORT_SECONDS = 0.1
 # Of processor time, so that a busy machine does not make a small unit look long.
@@ -50,6 +50,7 @@ class Runner:
                 raise
             finally:
                 self.lease = None
+        forget_finished_work()
 
     def _attempt(self, lease: Lease, folder: Folder) -> None:
         board = self.board

@@ -28,6 +28,11 @@ def open_work(folder: Folder, settings: Settings) -> Work:
     return _open_job(folder) if folder.kind == "jobs" else _Ingest(folder, settings)
 
 
+def forget_finished_work() -> None:
+    """A cached job holds its dataset's files open, which would keep a deleted one on the disk."""
+    _open_job.cache_clear()
+
+
 class _Job:
     def __init__(self, folder: Folder) -> None:
         spec = SPECS[folder.request()["process"]].model_validate(folder.inputs())

@@ -27,6 +27,12 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
     except ValidationError as error:
         faults = (f"CORRAL_{e['loc'][0]}: ".upper() + e["msg"] for e in error.errors())
         stop_with("; ".join(faults).replace("Value error, ", ""))
+    if settings.broker_is_unguarded:
+        print(
+            "corral: warning: Redis has no password, so any user of this machine can control the "
+            "workers. Set `requirepass`, and put it in CORRAL_REDIS_URL.",
+            file=sys.stderr,
+        )
     if needs_broker and not settings.redis_url:
         stop_with("set CORRAL_REDIS_URL, or run `corral serve` for a built-in broker")
     try:

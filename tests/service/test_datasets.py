@@ -1,4 +1,5 @@
 import io
+import os
 
 import numpy as np
 import pytest
@@ -50,7 +51,7 @@ def test_a_file_name_is_never_a_path(api, served, tmp_path):
     content = seas.write(seas.sea(seas.still), tmp_path).read_bytes()
     files = {"files": ("../../../escaped.nc", content)}
     assert api.post("/datasets", files=files, headers=WAIT).json()["status"] == "ready"
-    assert not list(served.data_dir.parent.rglob("escaped.nc"))
+    assert not any("escaped.nc" in names for _, _, names in os.walk(served.data_dir.parent))
 
 
 def test_an_upload_without_files_says_how_to_send_them(api):

@@ -81,7 +81,7 @@ def test_cancelling_frees_the_workers(api, served):
     assert api.delete(job).json()["status"] == "dismissed"
     assert np.isfinite(api.array(api.run("trajectories"), "final")).all()
     assert api.get(job, headers=WAIT).json()["status"] == "dismissed"
-    wait_for(lambda: not list((served.data_dir / job[1:]).rglob("draft-*")))
+    wait_for(lambda: not (served.data_dir / job[1:] / "chunks").exists())
 
 
 def test_deleting_a_finished_job_removes_its_results(api, served):

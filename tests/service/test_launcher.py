@@ -9,7 +9,7 @@ import pytest
 import redis
 
 from service.cli.broker import embedded_broker
-from service.cli.startup import check_exposure
+from service.cli.startup import check_exposure, load_settings
 from tests.support.stack import CORRAL, Served, clean_environment, wait_for
 from worker.jobs.settings import Settings
 
@@ -48,10 +48,17 @@ def test_keys_or_the_flag_allow_it():
         check_exposure("", Settings(), anonymous=False)
 
 
-def test_a_broker_without_a_password_is_refused_and_secrets_are_not_echoed(tmp_path):
-    settings = {"redis_url": "redis://127.0.0.1:8102/0", "api_keys": "hush,,"}
-    refused = corral("worker", "--data-dir", tmp_path, **settings).stderr
-    assert "requirepass" in refused
+def test_a_remote_broker_needs_a_password_and_a_local_one_gets_a_warning(tmp_path, capsys):
+    with pytest.raises(ValueError, match="requirepass"):
+        Settings(redis_url="redis://redis.invalid:6379/0")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CORRAL_REDIS_URL", "redis://127.0.0.1:6379/0")
+        load_settings(tmp_path, needs_broker=True)
+    assert "requirepass" in capsys.readouterr().err
+
+
+def test_secrets_are_not_echoed(tmp_path):
+    refused = corral("worker", "--data-dir", tmp_path, api_keys="hush,,").stderr
     assert "CORRAL_API_KEYS" in refused
     assert "hush" not in refused
 

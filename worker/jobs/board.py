@@ -88,10 +88,13 @@ class Board:
     def close(self, folder: Folder) -> None:
         """Drop ended work from the ledger, which also stops its workers and wakes its waiters."""
         ending = folder.ending() or {"status": "removed", "message": "Removed"}
-        folder.tidy()
-        # If the broker is away the marker stays, so `recover` finishes this.
-        with suppress(RedisError, FileNotFoundError):
+        try:
             self.ledger.forget(folder.key, ending["status"])
+        except RedisError:
+            return  # the marker stays, so `recover` finishes this
+        finally:
+            folder.tidy()
+        with suppress(FileNotFoundError):
             self._marker(folder).unlink()
             _log.info(ending["status"], extra=about(folder, detail=ending["message"]))
 

@@ -11,6 +11,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from api_schemas.limits import JobLimits
 
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _API_KEY = re.compile(r"(?:([\w.@-]+):)?([!-9;-~]+)", re.ASCII)
 
 
@@ -49,7 +50,8 @@ class Settings(BaseSettings, JobLimits):
         if not url.startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("must start with redis://, rediss:// or unix://")
         parts = urlsplit(url)
-        if "password" in parse_qs(parts.query) or not (parts.password or parts.scheme == "unix"):
+        is_local = parts.scheme == "unix" or parts.hostname in _LOOPBACK
+        if "password" in parse_qs(parts.query) or not (parts.password or is_local):
             raise ValueError(
                 "must hold a password, since whoever reaches the broker controls the workers: "
                 "set `requirepass` in Redis, and write redis://:PASSWORD@HOST:6379/0"
@@ -73,6 +75,12 @@ class Settings(BaseSettings, JobLimits):
     @classmethod
     def _host_names(cls, given: Any) -> Any:
         return given.lower().replace(",", " ").split() if isinstance(given, str) else given
+
+    @property
+    def broker_is_unguarded(self) -> bool:
+        """Any user of this machine could connect to it."""
+        parts = urlsplit(self.redis_url or "unix://")
+        return parts.scheme != "unix" and not parts.password
 
     @property
     def broker_url(self) -> str:

@@ -23,7 +23,7 @@ class PolicySummary(Summary):
     measured: ClassVar = ("mean_time", "mean_time_kind", "standard_error", "effort", "particles")
 
     target_met: bool
-    """By `mean_time`, or by the prediction where that is only a lower bound."""
+    """By the measurement, or by the prediction if hardly any particle escaped."""
     mean_time: float
     """Under the policy, measured as `escape-time` does."""
     mean_time_kind: MeanKind

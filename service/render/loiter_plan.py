@@ -25,7 +25,7 @@ def draw_briefing(result: Result) -> Figure:
     grid = figure.add_gridspec(4, 2, width_ratios=(1.75, 1), height_ratios=(0.4, 2.7, 2.7, 2.4))
     figure.suptitle(f"Loiter plan: {describe_run(result)}", fontsize=14, fontweight="bold")
     colour = _GOOD if summary["target_met"] else _BAD
-    verdict = textwrap.fill(summary["verdict"], 125)
+    verdict = textwrap.fill(summary["verdict"], 132)
     _blank(figure, grid[0, :]).text(0.5, 0.5, verdict, ha="center", va="center", c=colour, size=11)
     _chance_map(result, figure.add_subplot(grid[1, 1]))
     _duty_map(result, figure.add_subplot(grid[2, 1]))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 from api_schemas.studies import SPECS
 from tests.support import seas
@@ -101,6 +101,10 @@ def test_in_a_stream_the_duty_is_what_makes_good_the_drift(study):
     assert plan["duty"] < found["watch_circle"]["duty"] < found["station"]["duty"] == 1
     assert all(found[name]["stay_probability"] >= 0.95 for name in list(found)[1:])
     assert found["drift"]["stay_probability"] == found["drift"]["duty"] == 0
+    wilson = stats.binomtest(round(1000 * plan["stay_probability"]), 1000).proportion_ci(
+        0.95, "wilson"
+    )
+    assert plan["stay_interval"] == pytest.approx(list(wilson))
     assert plan["energy_wh"] == pytest.approx(240 * (1 + 4 * plan["duty"]))
     assert plan["launch"][0] < 5 - 12 * KM_EAST
 

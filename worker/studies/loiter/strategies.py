@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
-from scipy.stats import qmc
 
 from api_schemas.base import Point
 from worker.kernels.compiler import Floats
@@ -15,8 +14,7 @@ from worker.studies.loiter.waters import Waters
 
 Tuned = tuple[Rule, Point]  # with its launch point
 
-_FARTHEST_SHIFT = 0.9  # of the area's widest clearance
-_POPULATION, _GENERATIONS = 14, 14
+_POPULATION, _GENERATIONS = 14, 16
 _FOLLOW_SHARES = (1.0, 0.75, 0.5, 0.25)
 
 
@@ -34,26 +32,31 @@ def watch_circle(tuner: Tuner) -> Tuned:
     """Its centre is tuned too, as a good pilot would shift it upstream or into an eddy. There
     may be several good places, so the search is global, and starts from the centred circle."""
     waters = tuner.waters
-    reach = waters.widest_clearance / np.array(waters.frame.unit_lengths(waters.center[1]))
+    places = np.transpose(waters.mesh.nodes)[waters.legs[0].depth.ravel() > 0] - waters.center
+    per_unit = np.array(waters.frame.unit_lengths(waters.center[1]))
 
     def shifted(shift: Floats) -> Family:
-        return _circles(waters, _fixed(waters, waters.center + shift * reach))
+        return _circles(waters, _fixed(waters, waters.center + shift))
 
     centered = tuner.on_mesh(shifted(np.zeros(2)))
     if centered.score <= 0:
         return tuner.settle(centered)  # it never has to fly
-    low, high = (-_FARTHEST_SHIFT, -_FARTHEST_SHIFT, 0), (_FARTHEST_SHIFT, _FARTHEST_SHIFT, 1)
-    spread = qmc.Halton(3, scramble=False).random(_POPULATION)[1:]
+    # Circles of about the size that fits, in open water.
+    depth = waters.legs[0].depth[waters.legs[0].depth > 0]
+    random = np.random.default_rng(0)
+    starts = random.choice(len(depth), _POPULATION - 1, p=depth**2 / np.sum(depth**2))
+    radii = depth[starts] * random.uniform(0.3, 1, len(starts))
+    cautions = 1 - radii / (np.hypot(*(places * per_unit).T).max() + waters.mesh.cell)
     found = optimize.differential_evolution(
         lambda circle: tuner.judge(shifted(circle[:2]), circle[2]).score,
-        optimize.Bounds(low, high),
-        init=[(0, 0, centered.caution), *qmc.scale(spread, (-0.5, -0.5, 0.2), (0.5, 0.5, 1))],
+        optimize.Bounds((*places.min(axis=0), 0), (*places.max(axis=0), 1)),
+        init=[(0, 0, centered.caution), *np.column_stack([places[starts], cautions.clip(0, 1)])],
         maxiter=_GENERATIONS,
         mutation=(0.4, 0.9),
         recombination=0.9,
         tol=1e-4,
         polish=False,
-        rng=0,
+        rng=random,
     )
     return tuner.settle(tuner.judge(shifted(found.x[:2]), float(found.x[2])))
 

@@ -133,7 +133,7 @@ class Tuner:
 
     def _score(self, stay: Any, duty: Any, share_inside: Any) -> Any:
         """At most 1 if the aim is met. Otherwise the chance counts, then the time inside."""
-        shortfall = 3 - stay - _WORTH_OF_TIME * share_inside + 0.002 * duty
+        shortfall = 3 - stay - _WORTH_OF_TIME * share_inside + 0.0005 * duty
         return np.where(stay >= self._aim, duty - 1e-3 * stay, shortfall)
 
 

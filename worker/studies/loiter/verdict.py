@@ -1,7 +1,6 @@
 """From simulated voyages to figures, and from figures to plain words."""
 
 import numpy as np
-from scipy import stats
 
 from api_schemas.frame import Frame
 from api_schemas.gliders import Performance, Strategy
@@ -11,17 +10,17 @@ from worker.studies.loiter.fleet import Voyages
 from worker.studies.study import tally_outcomes
 
 _WORTH_SAYING = 0.005
+_Z_95 = 1.959964
 
 
 def performance(voyages: Voyages, spec: LoiterPlanSpec, frame: Frame) -> Performance:
     tally, count, vehicle = tally_outcomes(voyages.outcome), len(voyages.outcome), spec.vehicle
-    interval = stats.binomtest(int(tally[Outcome.INSIDE]), count).proportion_ci(method="wilson")
     watts = voyages.duty * vehicle.flying_watts + (1 - voyages.duty) * vehicle.drifting_watts
     hours = spec.duration_in(frame) * frame.seconds / 3600
     share = tally / count
     return Performance(
         stay_probability=share[Outcome.INSIDE],
-        stay_interval=(interval.low, interval.high),
+        stay_interval=_wilson_interval(int(tally[Outcome.INSIDE]), count),
         meets_target=bool(share[Outcome.INSIDE] >= spec.stay_probability),
         duty=voyages.duty,
         energy_wh=watts * hours if frame.physical else None,
@@ -85,3 +84,11 @@ def cautions(strategies: dict[str, Strategy], resolved: bool) -> list[str]:
             "stay_probability are rough. The strategies' figures are simulated, and hold."
         )
     return found
+
+
+def _wilson_interval(stayed: int, count: int) -> tuple[float, float]:
+    """SciPy has it, but loading scipy.stats would slow the start of every worker."""
+    middle = stayed + _Z_95**2 / 2
+    reach = _Z_95 * (stayed * (count - stayed) / count + _Z_95**2 / 4) ** 0.5
+    low, high = ((middle + side * reach) / (count + _Z_95**2) for side in (-1, 1))
+    return low if stayed else 0.0, high if stayed < count else 1.0

@@ -1,7 +1,9 @@
 """The `policy` study: solve on a mesh, then measure the policy as `escape-time` would."""
 
 import copy
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from worker.studies.study import Study, StudyError
 _MARGIN = 1.15
 _MOST_ATTEMPTS = 3
 _MOST_STARTS = 4096
+_FEWEST_LOSSES = 30
 
 
 class PolicyStudy(Study[PolicySpec]):
@@ -46,8 +49,7 @@ class PolicyStudy(Study[PolicySpec]):
             solution = solver.reach(aim)
             outputs = self._tabulate(cycle, solver.control(solution.penalty))
             trial = self._measure(outputs, cycle, report)
-            mean, error = trial.summary["mean_time"], trial.summary["standard_error"] or 0.0
-            is_known = trial.summary["mean_time_kind"] != "lower_bound"
+            mean, error, is_known = _estimate(trial.summary)
             if not is_known or mean - error >= wanted or solution.mean_time < aim:
                 break
             aim = solution.mean_time * _MARGIN * wanted / mean
@@ -119,3 +121,14 @@ class PolicyStudy(Study[PolicySpec]):
         if not solution.settled:
             cautions.append("The iteration did not settle: trust mean_time, not the prediction.")
         return cautions
+
+
+def _estimate(trial: dict[str, Any]) -> tuple[float, float, bool]:
+    """The mean time, its error, and whether the trial says enough to judge the policy by."""
+    if trial["mean_time_kind"] != "lower_bound":
+        return trial["mean_time"], trial["standard_error"] or 0.0, True
+    lost = 1 - trial["censored_fraction"]
+    if (losses := lost * trial["particles"]) < _FEWEST_LOSSES:
+        return trial["mean_time"], 0.0, False
+    # The time survived for each loss.
+    return trial["mean_time"] / lost, trial["mean_time"] / lost / math.sqrt(losses), True

@@ -1,6 +1,6 @@
 """The policy against the paper's corral, and loiter plans against watch circles on real currents.
 
-`python -m benchmarks.gliders [policy] [sites] [speed]` runs some of the parts.
+`python -m benchmarks.gliders [policy] [white] [correlated] [speed]` runs some of the parts.
 """
 
 import statistics
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.measure import print_table
 from tests.support import seas
-from tests.support.stack import Served
+from tests.support.stack import WAIT, Served
 
 CURRENTS = Path(__file__).parents[2] / "shared" / "currents"
 MEDITERRANEAN = "derived_duacs_westmed_91d.nc"
@@ -36,14 +36,14 @@ NOISES = {
 }
 
 
-def main(parts=("policy", "sites", "speed")):
+def main(parts=("policy", "white", "correlated", "speed")):
     with tempfile.TemporaryDirectory() as folder, Served(Path(folder)) as served:
         if "policy" in parts:
             compare_policy(served.api)
         if CURRENTS.exists():
             flows = {name: served.api.flow(CURRENTS / name) for name in (MEDITERRANEAN, AGULHAS)}
             flow, center = flows[MEDITERRANEAN], SITES[3][2]
-            for noise in NOISES if "sites" in parts else ():
+            for noise in filter(NOISES.__contains__, parts):
                 compare_sites(served.api, flows, noise)
         else:
             print("The real current files are not here: the sites are skipped.")
@@ -56,13 +56,13 @@ def main(parts=("policy", "sites", "speed")):
 
 
 def compare_policy(api):
-    job = api.run("policy", max_speed=0.125, min_mean_time=40_000, seed=1)
+    job = finish(api, api.submit("policy", max_speed=0.125, min_mean_time=40_000, seed=1))
     controls = {
         "Corral, radius 0.4, gain 0.25": {"kind": "corral"},
         "Policy": {"kind": "policy", "job": job.rpartition("/")[2]},
     }
     jobs = [api.submit("escape-time", control=control, seed=2) for control in controls.values()]
-    runs = [api.summary(api.finish(job)) for job in jobs]
+    runs = [api.summary(finish(api, job)) for job in jobs]
     rows = [
         (
             name,
@@ -77,7 +77,8 @@ def compare_policy(api):
 
 def plan(api, flow, center, **inputs):
     area = {"kind": "circle", "center": center, "radius": "50km"}
-    return api.run("loiter-plan", flow=flow, stay_in=area, duration="30d", seed=1, **inputs)
+    fixed = {"duration": "30d", "seed": 1}
+    return finish(api, api.submit("loiter-plan", flow=flow, stay_in=area, **fixed, **inputs))
 
 
 def compare_sites(api, flows, noise):
@@ -127,6 +128,13 @@ def time_plan(served, flow, center, interval):
         waits.append(1000 * (time.perf_counter() - began))
     slow = statistics.quantiles(waits, n=100)[-1]
     return interval, seconds, cpu, round(max(sizes) / 1e6), statistics.median(waits), slow
+
+
+def finish(api, job):
+    """However busy the machine is."""
+    while api.get(job, headers=WAIT).json()["status"] in ("accepted", "running"):
+        pass
+    return api.finish(job)
 
 
 def _cell(performance):

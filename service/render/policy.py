@@ -1,5 +1,7 @@
 """The picture of a policy: its speed and direction, at up to four phases."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -8,6 +10,13 @@ from worker.jobs.results import Result
 
 _ARROWS_A_SIDE = 20
 _FAINTEST_ARROW = 0.04
+_ARROWS: dict[str, Any] = {
+    "pivot": "mid",
+    "scale": 26,
+    "zorder": 3,
+    "edgecolor": "white",
+    "lw": 0.4,
+}
 
 
 def draw_control(result: Result) -> Figure:
@@ -25,7 +34,7 @@ def draw_control(result: Result) -> Figure:
         faint = np.where(speed > _FAINTEST_ARROW * fastest, speed, np.nan)
         east, north = np.moveaxis((control[index] / faint[..., None])[sparse, sparse], -1, 0)
         if np.isfinite(east).any():
-            chart.axes.quiver(x[sparse], y[sparse], east, north, pivot="mid", scale=30, zorder=3)
+            chart.axes.quiver(x[sparse], y[sparse], east, north, **_ARROWS)
         if result.summary["period"]:
             chart.axes.set_title(f"Phase {phase[index]:.2f} of the period", fontsize=10)
     unit = "m/s" if result.frame.physical else "model units"

@@ -106,6 +106,7 @@ def test_in_a_stream_the_duty_is_what_makes_good_the_drift(study):
     )
     assert plan["stay_interval"] == pytest.approx(list(wilson))
     assert plan["energy_wh"] == pytest.approx(240 * (1 + 4 * plan["duty"]))
+    assert not result["ridges"].size
     assert plan["launch"][0] < 5 - 12 * KM_EAST
 
 

@@ -14,7 +14,10 @@ from worker.studies.loiter.waters import Waters
 
 Tuned = tuple[Rule, Point]  # with its launch point
 
-_POPULATION, _GENERATIONS = 14, 16
+_SCANNED_CENTERS = 36
+_RADIUS_SHARES = (0.35, 0.7)  # of the distance from a centre to the nearest loss
+_POPULATION, _GENERATIONS = 12, 13
+_PRICE_OF_SHORTFALL = 3.2  # in duty
 _FOLLOW_SHARES = (1.0, 0.75, 0.5, 0.25)
 
 
@@ -29,36 +32,40 @@ def station(tuner: Tuner) -> Tuned:
 
 
 def watch_circle(tuner: Tuner) -> Tuned:
-    """Its centre is tuned too, as a good pilot would shift it upstream or into an eddy. There
-    may be several good places, so the search is global, and starts from the centred circle."""
+    """Its centre is tuned too, as a good pilot would shift it upstream or into an eddy. The best
+    place may be a narrow one, so a scan of the whole area seeds a global search."""
     waters = tuner.waters
-    places = np.transpose(waters.mesh.nodes)[waters.legs[0].depth.ravel() > 0] - waters.center
-    per_unit = np.array(waters.frame.unit_lengths(waters.center[1]))
+    tried = [tuner.on_mesh(_circles(waters, _fixed(waters, waters.center)))]
+    if tried[0].score <= 0:
+        return tuner.settle(tried[0])  # it never has to fly
 
-    def shifted(shift: Floats) -> Family:
-        return _circles(waters, _fixed(waters, waters.center + shift))
+    def cost(circle: Floats) -> float:
+        tried.append(tuner.judge(_circles(waters, _fixed(waters, circle[:2])), float(circle[2])))
+        # A near miss must beat a costly success, or the search would not be drawn toward it.
+        return min(tried[-1].score, tried[-1].duty + _PRICE_OF_SHORTFALL * tried[-1].shortfall)
 
-    centered = tuner.on_mesh(shifted(np.zeros(2)))
-    if centered.score <= 0:
-        return tuner.settle(centered)  # it never has to fly
-    # Circles of about the size that fits, in open water.
-    depth = waters.legs[0].depth[waters.legs[0].depth > 0]
-    random = np.random.default_rng(0)
-    starts = random.choice(len(depth), _POPULATION - 1, p=depth**2 / np.sum(depth**2))
-    radii = depth[starts] * random.uniform(0.3, 1, len(starts))
-    cautions = 1 - radii / (np.hypot(*(places * per_unit).T).max() + waters.mesh.cell)
-    found = optimize.differential_evolution(
-        lambda circle: tuner.judge(shifted(circle[:2]), circle[2]).score,
+    depth = waters.legs[0].depth.ravel()
+    places, depth = np.transpose(waters.mesh.nodes)[depth > 0], depth[depth > 0]
+    offsets = (places - waters.center) * waters.frame.unit_lengths(waters.center[1])
+    widest = np.hypot(*offsets.T).max() + waters.mesh.cell
+    circles = [
+        np.array([*places[node], max(1 - share * depth[node] / widest, 0)])
+        for node in _spread_out(offsets, depth >= waters.widest_clearance / 4)
+        for share in _RADIUS_SHARES
+    ]
+    seeds = sorted(circles, key=cost)[: _POPULATION - 1]
+    optimize.differential_evolution(
+        cost,
         optimize.Bounds((*places.min(axis=0), 0), (*places.max(axis=0), 1)),
-        init=[(0, 0, centered.caution), *np.column_stack([places[starts], cautions.clip(0, 1)])],
+        init=[(*waters.center, tried[0].caution), *seeds],
         maxiter=_GENERATIONS,
         mutation=(0.4, 0.9),
         recombination=0.9,
         tol=1e-4,
         polish=False,
-        rng=random,
+        rng=0,
     )
-    return tuner.settle(tuner.judge(shifted(found.x[:2]), float(found.x[2])))
+    return tuner.settle(best(tried))
 
 
 def corral(tuner: Tuner) -> Tuned:
@@ -98,3 +105,12 @@ def _circles(waters: Waters, centers: Floats, **described: float) -> Family:
     strayed = np.hypot(*((centers - middle) * (per_x, per_y)).T).max()
     widest = float(farthest + strayed + waters.mesh.cell)
     return lambda on, caution: Homing(on, centers, (1 - caution) * widest, **described)
+
+
+def _spread_out(points: Floats, allowed: np.ndarray) -> list[int]:
+    """Each point as far as it can be from those before it, starting nearest the origin."""
+    chosen, gaps = [int(np.hypot(*points.T).argmin())], np.where(allowed, np.inf, -1.0)
+    while len(chosen) < _SCANNED_CENTERS:
+        gaps = np.minimum(gaps, np.hypot(*(points - points[chosen[-1]]).T))
+        chosen.append(int(gaps.argmax()))
+    return chosen

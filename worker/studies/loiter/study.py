@@ -1,6 +1,7 @@
 """The `loiter-plan` study: tune each strategy, measure it on fresh noise, and keep the plan."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _CHUNKS = (range(3), range(3, 5))
 _COARSENING = 2.0
 _RIDGE_NODES = 141
 _RIDGE_LEGS = 40
+_LEAST_LOG_STRETCH = 0.2
 _VIEW_MARGIN = 0.1
 _TABLE = ("surfacing", "y", "x")
 
@@ -97,7 +99,11 @@ class LoiterStudy(Study[LoiterPlanSpec]):
             warnings=warnings if plan.meets_target else [said, *warnings],
         )
         outputs = self._outputs(arrays | {"x": mesh.x, "y": mesh.y}, strategies)
-        outputs |= {name: ridges.outputs[name] for name in ("ridges", "ridge_index")}
+        # Where nothing stretches, the crests of rounding error would pass for barriers.
+        stretches = (ridges.summary["max"] or 0) * ridges.summary["duration"] > _LEAST_LOG_STRETCH
+        for name in ("ridges", "ridge_index"):
+            shown = ridges[name] if stretches else ridges[name][:0]
+            outputs[name] = replace(ridges.outputs[name], values=shown)
         return self.result(summary, outputs, view)
 
     def _tables(self, waters: Waters, rule: Optimal, voyages: Voyages) -> dict[str, np.ndarray]:

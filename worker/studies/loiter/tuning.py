@@ -36,6 +36,7 @@ class Choice(NamedTuple):
     caution: float
     launch: Point
     duty: float
+    shortfall: float  # of the chance, from the aim
 
 
 def best(choices: Iterable[Choice]) -> Choice:
@@ -69,7 +70,8 @@ class Tuner:
         prospects = family(self.rough, caution).prospects
         launch = self._launch(self.rough, self._score(*prospects))
         there = prospects_at(self.rough, prospects, launch)
-        return Choice(float(self._score(*there)), family, caution, launch, float(there.duty))
+        score, shortfall = float(self._score(*there)), max(self._aim - float(there.stay), 0)
+        return Choice(score, family, caution, launch, float(there.duty), shortfall)
 
     def settle(self, choice: Choice) -> tuple[Rule, Point]:
         rule = choice.family(self.waters, choice.caution)

@@ -89,10 +89,13 @@ class DatasetDocument(Model):
     files: list[str]
     created: str
     links: list[Link]
+    synthetic: bool = False
+    """The currents are Corral's made-up sample sea."""
     geographic: bool | None = None
     x: Range | None = None
     """Degrees east on a geographic dataset."""
     y: Range | None = None
+    """Degrees north on a geographic dataset."""
     nx: int | None = None
     ny: int | None = None
     time: tuple[float | str, float | str] | None = None
@@ -101,9 +104,12 @@ class DatasetDocument(Model):
     max_speed: float | None = None
     """m/s, where the dataset has units."""
     land_fraction: float | None = None
+    """The share of the nodes that are land, from 0 to 1."""
     coast_rule: str | None = None
     detected: dict[str, str] | None = None
+    """What the files say: variables, units, grid and depth."""
     assumed: list[str] | None = None
+    """What the files leave unsaid, and how it was taken."""
     warnings: list[str] | None = None
 
 

@@ -109,7 +109,7 @@ class DatasetFlow(Model):
 
     kind: Literal["dataset"] = "dataset"
     id: Annotated[str, Field(max_length=64)]
-    """From POST /datasets."""
+    """From POST /datasets; or "sample-sea", for synthetic currents to practise on."""
     interpolation: Literal["linear", "cubic"] = "linear"
     """In space. Time is always interpolated linearly."""
 

@@ -5,6 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+import anyio
 from fastapi import FastAPI
 from starlette.concurrency import run_in_threadpool
 
@@ -40,6 +41,7 @@ def create_app(settings: Settings) -> FastAPI:
     state.intake = Intake(state.board)
     state.storage = Storage(settings, state.intake)
     state.exporters = Exporters(settings.export_processes)
+    state.making_sample = anyio.CapacityLimiter(1)
     state.metrics = Metrics(state.board, state.storage)
     app.add_middleware(Access, settings=settings)
     app.add_middleware(CountRequests, metrics=state.metrics)

@@ -13,6 +13,7 @@ from api_schemas.base import SpecError
 from service.export import FORMATS
 from service.export.netcdf import write_netcdf
 from service.export.slices import sliced
+from service.labels import labelled_result
 from worker.jobs.folders import Folder
 from worker.jobs.results import Result
 
@@ -29,7 +30,7 @@ def keep(folder: Folder, name: str, suffix: str) -> None:
     path = kept_path(folder, name, suffix)
     if path.exists():
         return
-    result = Result.load(folder.end)
+    result = labelled_result(folder)
     with folder.publishing(path.parent) as draft:
         if (name, suffix) == ("all", "nc"):
             write_netcdf(result, draft / path.name)

@@ -65,9 +65,13 @@ class Call:
         finally:
             self._storage.measure(folder)
 
-    def submit(self, folder: Folder, request: Document, inputs: Document) -> Folder:
-        """Use the folder that this returns: for a retry, it is the first request's."""
-        ticket = self._ticket(getattr(self.request.state, "sent", [request, inputs]))
+    def submit(
+        self, folder: Folder, request: Document, inputs: Document, keyed: bool = True
+    ) -> Folder:
+        """Use the folder that this returns: for a retry, it is the first request's.
+        Work that is not `keyed` leaves the request's Idempotency-Key for other work."""
+        sent = getattr(self.request.state, "sent", [request, inputs])
+        ticket = self._ticket(sent) if keyed else None
         accepted = self._intake.submit(folder, request | {"owner": self.owner}, inputs, ticket)
         if accepted != folder:
             folder.remove()

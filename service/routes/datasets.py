@@ -11,9 +11,12 @@ from api_schemas.base import SpecError
 from api_schemas.datasets import DatasetDocument, DatasetList, Velocity
 from api_schemas.outcomes import COAST_RULE
 from api_schemas.upload import UploadOptions
+from service.labels import labels_of
 from service.probe import velocity_at
 from service.render.quicklook import quicklook_png
 from service.routes.common import Call, CallDep, Wait
+from service.routes.samples import sample_dataset
+from service.sample_sea import is_sample_sea
 from service.uploads import receive_upload
 from worker.jobs.datasets import StoredDataset
 from worker.jobs.folders import Folder, NotFoundError
@@ -50,11 +53,18 @@ async def upload_dataset(call: CallDep, wait: Wait, response: Response) -> Datas
         most_bytes = call.board.settings.max_upload_bytes
         upload = await receive_upload(call.request, folder.uploads, most_bytes)
         _check_options(upload.options)
-        request = {"files": upload.names}
+        synthetic = await run_in_threadpool(any, map(is_sample_sea, folder.uploads.iterdir()))
+        request = {"files": upload.names, "synthetic": synthetic}
         folder = await run_in_threadpool(call.submit, folder, request, upload.options)
     await call.waiter.until_ended(folder, wait)
     response.headers["Location"] = call.url(f"/datasets/{folder.id}")
     return await run_in_threadpool(_document, call, folder)
+
+
+@router.post("/datasets/sample-sea", response_model_exclude_none=True)
+async def add_sample_sea(call: CallDep, wait: Wait) -> DatasetDocument:
+    """Synthetic currents with eddies and a coast. Asking again gives the same dataset."""
+    return await run_in_threadpool(_document, call, await sample_dataset(call, wait))
 
 
 @router.get("/datasets", response_model_exclude_none=True)
@@ -131,7 +141,8 @@ def _document(call: Call, folder: Folder) -> DatasetDocument:
     if ending and ending["status"] == "successful":
         info = StoredDataset(folder.end).info
         shown = {"x", "y", "nx", "ny", "max_speed", "land_fraction", "detected", "assumed"}
-        fields = info.model_dump(include={*shown, "warnings"}) | {
+        fields = info.model_dump(include=shown) | {
+            "warnings": [*labels_of(folder), *info.warnings],
             "status": "ready",
             "message": "Ready",
             "geographic": info.frame.geographic,
@@ -145,5 +156,10 @@ def _document(call: Call, folder: Folder) -> DatasetDocument:
     if fields["status"] == "ready":
         links.append(call.link(f"/datasets/{folder.id}/quicklook.png", "preview", "image/png"))
     return DatasetDocument(
-        id=folder.id, files=request["files"], created=request["created"], links=links, **fields
+        synthetic=request.get("synthetic", False),
+        id=folder.id,
+        files=request["files"],
+        created=request["created"],
+        links=links,
+        **fields,
     )

@@ -14,11 +14,13 @@ from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec
 from service.admission import admit
 from service.bodies import check_nesting, limited_stream, parse_json
+from service.labels import labels_of
 from service.openapi import json_body
 from service.problems import InvalidInputError, field_problems
 from service.routes.common import Call, CallDep, Wait
 from service.routes.discovery import OGC_RELATION
 from service.routes.jobs import job_status
+from service.routes.samples import with_sample_sea
 from worker.jobs.folders import Folder, NotFoundError
 
 
@@ -115,9 +117,10 @@ def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Folder:
         raise InvalidInputError(
             [p.model_copy(update={"message": hint}) for p in problems]
         ) from None
-    spec = admit(spec_type, inputs, call.board)
+    spec = admit(spec_type, with_sample_sea(call, inputs), call.board)
+    synthetic = any(labels_of(Folder.from_key(call.board.data_dir, key)) for key in spec.uses())
     with call.creating("jobs") as folder:
-        request = {"process": spec.process, "uses": spec.uses()}
+        request = {"process": spec.process, "uses": spec.uses(), "synthetic": synthetic}
         return call.submit(folder, request, spec.model_dump(mode="json", exclude_none=True))
 
 

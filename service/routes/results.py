@@ -12,8 +12,10 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas import __version__
 from api_schemas.base import SpecError
 from api_schemas.documents import OutputLink
+from api_schemas.results import Results
 from service.export import FORMATS, NETCDF, formats_of
 from service.exporting import keep, kept_path, write_part
+from service.labels import labelled_result
 from service.routes.common import Call, CallDep
 from worker.jobs.folders import Folder, NotFoundError
 from worker.jobs.results import Result
@@ -25,10 +27,10 @@ Slice = Annotated[
 router = APIRouter(tags=["Results"])
 
 
-@router.get("/jobs/{job_id}/results")
+@router.get("/jobs/{job_id}/results", response_model=None, responses={200: {"model": Results}})
 def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
     """The summary, the resolved inputs, and a link for each output."""
-    result, base = Result.load(_finished(call, job_id).end), call.url(f"/jobs/{job_id}/results")
+    result, base = labelled_result(_finished(call, job_id)), call.url(f"/jobs/{job_id}/results")
     links = {
         name: OutputLink(
             href=f"{base}/{name}.npy",

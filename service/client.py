@@ -3,8 +3,8 @@
 import io
 import os
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -73,6 +73,8 @@ class Client:
             is_local = httpx.URL(self.url).host in ("127.0.0.1", "localhost", "::1")
         except httpx.InvalidURL:
             raise UnreachableError(f"{self.url!r} is not a URL such as {DEFAULT_URL}") from None
+        if not self.url.lower().startswith(("http://", "https://")):
+            raise UnreachableError(f"{self.url!r} must start with http:// or https://")
         self._http = httpx.Client(
             base_url=self.url,
             headers={"Authorization": f"Bearer {key}"} if key else None,
@@ -98,11 +100,15 @@ class Client:
                 ("files", (Path(p).name, stack.enter_context(Path(p).open("rb")))) for p in paths
             ]
             document = self.request("POST", "/datasets", files=files, data=options).json()
-        while document["status"] == "ingesting":
-            document = self.request("GET", f"/datasets/{document['id']}", _LONG_POLL_SECONDS).json()
-        if document["status"] != "ready":
-            raise JobError(document["message"])
-        return Dataset(document["id"], document)
+        return self._once_read(document)
+
+    def sample_sea(self) -> Dataset:
+        """Synthetic currents with eddies and a coast, to practise on."""
+        return self._once_read(self.request("POST", "/datasets/sample-sea").json())
+
+    def describe(self, process: str) -> Document:
+        """Its inputs with their schemas, its outputs, and an example."""
+        return dict(self.request("GET", f"/processes/{process}").json())
 
     def submit(self, process: str, inputs: Mapping[str, Any] | None = None) -> "Job":
         body = {"inputs": _plain(inputs or {})}
@@ -133,17 +139,33 @@ class Client:
 
     def request(self, method: str, path: str, wait: float = 0, **options: Any) -> httpx.Response:
         """Any route, with its errors raised."""
+        with self.stream(method, path, wait, **options) as reply:
+            reply.read()
+            return reply
+
+    @contextmanager
+    def stream(
+        self, method: str, path: str, wait: float = 0, **options: Any
+    ) -> Iterator[httpx.Response]:
+        """As `request`, with the body still to be read."""
         headers = {"Prefer": f"wait={wait}"} if wait else None
         try:
-            reply = self._http.request(method, path, headers=headers, **options)
+            with self._http.stream(method, path, headers=headers, **options) as reply:
+                if not reply.is_success:
+                    raise _refusal(reply)
+                yield reply
         except httpx.TransportError as error:
-            raise UnreachableError(f"No Corral service answers at {self.url}: {error}") from error
-        if reply.is_success:
-            return reply
-        problem = reply.json() if "problem+json" in reply.headers.get("content-type", "") else {}
-        fields = {error["field"]: error["message"] for error in problem.get("errors", ())}
-        message = problem.get("detail", f"{reply.url} answered {reply.status_code}")
-        raise RequestError(reply.status_code, message, fields)
+            raise UnreachableError(
+                f"No Corral service answers at {self.url} ({error}). "
+                "Check the address, or start one with `corral serve`."
+            ) from error
+
+    def _once_read(self, document: Document) -> Dataset:
+        while document["status"] == "ingesting":
+            document = self.request("GET", f"/datasets/{document['id']}", _LONG_POLL_SECONDS).json()
+        if document["status"] != "ready":
+            raise JobError(document["message"])
+        return Dataset(document["id"], document)
 
 
 @dataclass(frozen=True)
@@ -181,6 +203,15 @@ class Job:
         """One output by name and suffix, such as "ftle.png"."""
         return self.client.request("GET", f"/jobs/{self.id}/results/{file}", params=query).content
 
+    def download(self, file: str, to: str | Path, **query: str | float) -> Path:
+        """As `fetch`, streamed to the file `to`, which is replaced only by a whole download."""
+        target, path = Path(to), f"/jobs/{self.id}/results/{file}"
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder, "draft")
+            with self.client.stream("GET", path, params=query) as reply, draft.open("wb") as saved:
+                saved.writelines(reply.iter_bytes())
+            return draft.replace(target)
+
     def array(self, name: str) -> "np.ndarray[Any, Any]":
         import numpy as np
 
@@ -190,9 +221,18 @@ class Job:
         import xarray as xr
 
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "all.nc")
-            path.write_bytes(self.fetch("all.nc"))
+            path = self.download("all.nc", Path(folder, "all.nc"))
             return xr.load_dataset(path, decode_timedelta=False)
+
+
+def _refusal(reply: httpx.Response) -> RequestError:
+    reply.read()
+    problem = reply.json() if "problem+json" in reply.headers.get("content-type", "") else {}
+    fields = {error["field"]: error["message"] for error in problem.get("errors", ())}
+    message = problem.get("detail", f"{reply.url} answered {reply.status_code}")
+    if reply.status_code == 401:
+        message += " This client reads its key from CORRAL_API_KEY."
+    return RequestError(reply.status_code, message, fields)
 
 
 def _plain(value: Any) -> Any:

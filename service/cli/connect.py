@@ -24,6 +24,10 @@ def connected(url: str | None, may_start: bool = True) -> Iterator[Client]:
             yield client
     except CorralError as error:
         raise SystemExit(f"corral: {error}") from None
+    except OSError as error:
+        if error.filename is None:
+            raise
+        raise SystemExit(f"corral: {error.filename}: {error.strerror}") from None
 
 
 def _is_corral(client: Client) -> bool:

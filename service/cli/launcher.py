@@ -26,7 +26,7 @@ from worker.jobs.ledger import Ledger
 _WATCH_SECONDS = 0.05
 _READY = """\
 Corral is ready at {url}   (API reference: {url}/docs; Ctrl-C stops it)
-Try:
+Open that address in a browser, or try:
   curl {url}/processes/ftle/execution -H 'Prefer: wait=30' -d '{{"inputs": {{}}}}'
   curl {url}/jobs/JOB_ID/results/ftle.png -o ftle.png"""
 

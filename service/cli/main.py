@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from api_schemas import __version__
+from service.cli import using
+from service.cli.options import Url
 
 app = typer.Typer(
     help="Where currents carry a vehicle, where it can loiter, and how to keep it there.",
@@ -14,6 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(using.commands)
 
 Port = Annotated[int, typer.Option(min=0, max=65535, envvar="CORRAL_PORT", help="0 picks one.")]
 Host = Annotated[str, typer.Option(envvar="CORRAL_HOST", help="The address to listen on.")]
@@ -31,10 +34,6 @@ DataDir = Annotated[
 Workers = Annotated[
     int | None,
     typer.Option(min=1, envvar="CORRAL_WORKERS", help="Cores to compute on; all by default."),
-]
-Url = Annotated[
-    str | None,
-    typer.Option(envvar="CORRAL_URL", help="By default the local service, or else a private one."),
 ]
 DEFAULT_DATA_DIR = Path("corral-data")
 

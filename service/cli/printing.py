@@ -1,0 +1,75 @@
+"""The service's documents, as plain text for a terminal."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from service.client import Document
+
+_MOST_LISTED = 8
+_MOST_ROWS = 40
+# They are in summary.json.
+_NOT_PRINTED = ("inputs", "warnings", "coast_rule", "frames")
+_DATASET_KEYS = ("files", "x", "y", "nx", "ny", "time", "max_speed", "detected")
+
+
+def print_summary(summary: Document) -> None:
+    _print_rows(summary)
+    _print_warnings(summary)
+
+
+def print_dataset(dataset: Document) -> None:
+    print(f"Dataset {dataset['id']}")
+    _print_rows({key: dataset[key] for key in _DATASET_KEYS})
+    for assumption in dataset["assumed"]:
+        print(f"Assumed: {assumption}")
+    _print_warnings(dataset)
+
+
+def print_jobs(jobs: list[Document]) -> None:
+    if not jobs:
+        print("There are no jobs. Start one with `corral run SPEC`.", file=sys.stderr)
+    for job in jobs:
+        why = f"  {job['message']}" if job["status"] == "failed" else ""
+        print(
+            f"{job['jobID']}  {job['created'][:19]}Z  {job['processID']:<13}  "
+            f"{job['status']:<10} {job['progress']:>3}%{why}"
+        )
+
+
+def _print_rows(document: Document) -> None:
+    rows = list(_rows(document, ""))
+    shown = [row for row in rows if row[0].count(".") < 2][:_MOST_ROWS]
+    width = max(len(name) for name, _ in shown)
+    for name, text in shown:
+        print(f"  {name:<{width}}  {text}")
+    if more := len(rows) - len(shown):
+        print(f"  and {more} more, in summary.json")
+
+
+def _print_warnings(document: Document) -> None:
+    for warning in document["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _rows(document: Document, prefix: str) -> Iterator[tuple[str, str]]:
+    """Plain values first, since they hold the answer."""
+    nested = {}
+    for key, value in document.items():
+        if key in _NOT_PRINTED or value in (None, []):
+            continue
+        if isinstance(value, dict):
+            nested[key] = value
+        elif isinstance(value, list) and isinstance(value[0], dict):
+            nested[key] = dict(enumerate(value))
+        else:
+            yield f"{prefix}{key}", _text(value)
+    for key, value in nested.items():
+        yield from _rows(value, f"{prefix}{key}.")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        rest = ", ..." if value[_MOST_LISTED:] else ""
+        return f"[{', '.join(map(_text, value[:_MOST_LISTED]))}{rest}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,76 @@
+"""Reading a spec file: a process, its inputs, and any files of currents to upload."""
+
+import glob
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from service.cli.spec_text import SpecFileError, read_document
+
+_KEYS = ("process", "inputs", "files", "upload", "description")
+_FORM = '{"process": "ftle", "inputs": {...}}'
+
+
+@dataclass(frozen=True)
+class SpecFile:
+    process: str
+    inputs: dict[str, Any]
+    files: list[Path]
+    upload: dict[str, str]
+
+
+def read_spec(path: Path) -> SpecFile:
+    """Raises SpecFileError. The inputs themselves are left for the service to check."""
+    try:
+        return _spec(read_document(path), path.parent)
+    except SpecFileError as error:
+        raise SpecFileError(f"{path}: {error}") from None
+
+
+def _spec(document: Any, folder: Path) -> SpecFile:
+    if not isinstance(document, dict) or not isinstance(document.get("process"), str):
+        raise SpecFileError(f"must name a `process`, as in {_FORM}")
+    for key in document:
+        if key not in _KEYS:
+            raise SpecFileError(
+                f"`{key}` is not one of {', '.join(_KEYS)}. A study's inputs go inside `inputs`."
+            )
+    inputs, upload = _mapping(document, "inputs"), _mapping(document, "upload")
+    files = _files(document.get("files"), folder)
+    if upload and not files:
+        raise SpecFileError("`upload` has options, but there are no `files` to upload")
+    if files and not _mapping(inputs, "flow").keys() <= {"interpolation"}:
+        raise SpecFileError(
+            "the `files` are the flow, so `flow` may give only `interpolation`: remove the rest"
+        )
+    options = {name: _form_field(value) for name, value in upload.items() if value is not None}
+    return SpecFile(document["process"], inputs, files, options)
+
+
+def _mapping(holder: dict[str, Any], key: str) -> dict[str, Any]:
+    value = holder.get(key)
+    if not isinstance(value, dict | None):
+        raise SpecFileError(f'`{key}` must hold names and values, as in {{"name": value}}')
+    return value or {}
+
+
+def _files(given: Any, folder: Path) -> list[Path]:
+    names = [] if given is None else given if isinstance(given, list) else [given]
+    files = []
+    for name in names:
+        if not isinstance(name, str):
+            raise SpecFileError('`files` must be a list of names, as in ["currents.nc"]')
+        pattern = str(Path(name.replace("\\", "/")).expanduser())
+        found = [pattern]
+        if not (folder / pattern).is_file():
+            found = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207 - may be absolute
+        if not (paths := [folder / match for match in found if (folder / match).is_file()]):
+            raise SpecFileError(
+                f"there is no file {folder / pattern}. `files` are relative to the spec's folder."
+            )
+        files += paths
+    return files
+
+
+def _form_field(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

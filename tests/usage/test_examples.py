@@ -1,0 +1,36 @@
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from api_schemas.studies import SPECS
+from service.cli.specs import read_spec
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.json"))
+
+
+@pytest.fixture(scope="module")
+def openapi(api):
+    return api.get("/openapi.json").json()
+
+
+def check(openapi, described, document):
+    schema = described["content"]["application/json"]["schema"]
+    validator = jsonschema.Draft202012Validator(schema | {"components": openapi["components"]})
+    validator.validate(document)
+
+
+def test_every_process_has_an_example():
+    assert {read_spec(path).process for path in EXAMPLES} == set(SPECS)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_runs_as_the_openapi_document_says(api, openapi, path):
+    spec, paths = read_spec(path), openapi["paths"]
+    execution = paths[f"/processes/{spec.process}/execution"]["post"]
+    check(openapi, execution["requestBody"], {"inputs": spec.inputs})
+    job = api.run(spec.process, **spec.inputs)
+    for route in ("", "/results"):
+        described = paths[f"/jobs/{{job_id}}{route}"]["get"]["responses"]["200"]
+        check(openapi, described, api.get(job + route).json())
+    assert api.summary(job).get("target_met", True)

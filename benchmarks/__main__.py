@@ -4,7 +4,17 @@ the service's forks do not mix."""
 import subprocess
 import sys
 
-USUAL = ("peers", "studies", "kernels", "growth", "service", "responses", "scale", "load")
+USUAL = (
+    "peers",
+    "studies",
+    "kernels",
+    "growth",
+    "gliders",
+    "service",
+    "responses",
+    "scale",
+    "load",
+)
 NAMES = (*USUAL, "soak")
 
 for name in sys.argv[1:] or USUAL:

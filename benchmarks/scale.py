@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.measure import best_of, print_table
 from tests.support.cluster import Cluster
+from worker.jobs.bundles import save_bundle
 from worker.jobs.folders import Folder
-from worker.jobs.results import save_arrays
 
 JOBS = {
     "uncertainty": {"duration": 100, "seed": 1},
@@ -59,7 +59,7 @@ def _store(data_dir):
 
     def publish():
         with folder.publishing(folder.chunk(next(indices))) as draft:
-            save_arrays(draft, {"values": np.zeros(125_000)})
+            save_bundle(draft, {"values": np.zeros(125_000)})
 
     return statistics.median(best_of(1, *[publish] * 20))
 

@@ -9,8 +9,8 @@ from api_schemas.studies.ocean_model import OceanModelSpec
 from api_schemas.upload import UploadOptions
 from worker.flows.simulation import Report
 from worker.ingest.isolation import ingest_apart
+from worker.jobs.bundles import load_bundle, save_bundle
 from worker.jobs.folders import Folder
-from worker.jobs.results import load_arrays, save_arrays
 from worker.jobs.settings import Settings
 from worker.model_dataset import publish_currents
 from worker.studies import build_study
@@ -41,11 +41,10 @@ class _Job:
         self.chunk_count = len(self._chunks)
 
     def run_chunk(self, index: int, into: Path, report: Report) -> None:
-        save_arrays(into, self._study.run_chunk(self._chunks[index], report))
+        save_bundle(into, self._study.run_chunk(self._chunks[index], report))
 
     def finish(self, into: Path, report: Report) -> None:
-        # Not memory-mapped: each map would hold a file open, and there may be thousands.
-        parts = [load_arrays(self._folder.chunk(n), mapped=False) for n in range(self.chunk_count)]
+        parts = [load_bundle(self._folder.chunk(n)) for n in range(self.chunk_count)]
         result = self._study.combine(parts, report)
         if isinstance(result.spec, OceanModelSpec):
             result = publish_currents(result, self._folder, Settings().max_dataset_bytes)

@@ -82,12 +82,15 @@ class Result:
         }
 
     def save(self, folder: Path) -> None:
-        save_arrays(folder, {name: output.values for name, output in self.outputs.items()})
+        for name, output in self.outputs.items():
+            np.save(folder / f"{name}.npy", np.ascontiguousarray(output.values), allow_pickle=False)
         write_document(folder / "result.json", self.describe())
 
     @classmethod
     def load(cls, folder: Path) -> "Result":
-        return cls.from_description(read_document(folder / "result.json"), load_arrays(folder))
+        stored = read_document(folder / "result.json")
+        arrays = {name: np.load(folder / f"{name}.npy", "r") for name in stored["outputs"]}
+        return cls.from_description(stored, arrays)
 
     @classmethod
     def from_description(cls, stored: Document, arrays: Arrays) -> "Result":
@@ -100,12 +103,3 @@ class Result:
         spec = SPECS[stored["process"]].model_validate(stored["inputs"])
         frame = Frame(**stored["frame"])
         return cls(spec, frame, stored["summary"], outputs, stored["view"], stored["version"])
-
-
-def save_arrays(folder: Path, arrays: Arrays) -> None:
-    for name, values in arrays.items():
-        np.save(folder / f"{name}.npy", np.ascontiguousarray(values), allow_pickle=False)
-
-
-def load_arrays(folder: Path, mapped: bool = True) -> Arrays:
-    return {path.stem: np.load(path, "r" if mapped else None) for path in folder.glob("*.npy")}

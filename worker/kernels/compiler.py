@@ -36,6 +36,12 @@ def inline(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def apart(function: Function) -> Function:
+    """Like `inline`, but called for real. For long functions with several callers, whose copies
+    would slow the compiler."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def expanded(function: Function) -> Function:
     """Like `inline`, for a function that takes other functions or types: passing those at run
     time would stop the caller from being cached."""

@@ -20,14 +20,13 @@ def heun_step(
         _noise_to_degrees(block, spread)
     for i in range(lanes(block)):
         block.start_x[i], block.start_y[i] = block.x[i], block.y[i]
-        block.sum_x[i] = block.x[i] + block.noise_x[i] + 0.5 * dt * block.u[i]
-        block.sum_y[i] = block.y[i] + block.noise_y[i] + 0.5 * dt * block.v[i]
-        block.x[i] = block.sum_x[i] + 0.5 * dt * block.u[i]
-        block.y[i] = block.sum_y[i] + 0.5 * dt * block.v[i]
+        block.x[i] += block.noise_x[i] + dt * block.u[i]
+        block.y[i] += block.noise_y[i] + dt * block.v[i]
     evaluate(block, t + dt, flow, control, motion)
+    # The mean of that Euler step and one with the new velocity.
     for i in range(lanes(block)):
-        block.x[i] = block.sum_x[i] + 0.5 * dt * block.u[i]
-        block.y[i] = block.sum_y[i] + 0.5 * dt * block.v[i]
+        block.x[i] = 0.5 * (block.x[i] + (block.start_x[i] + block.noise_x[i] + dt * block.u[i]))
+        block.y[i] = 0.5 * (block.y[i] + (block.start_y[i] + block.noise_y[i] + dt * block.v[i]))
 
 
 @inline

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 
 from worker.kernels.block import BLOCK, BLOCK_SIZE, Block, lanes
-from worker.kernels.compiler import Floats, inline, kernel, read_only
+from worker.kernels.compiler import Floats, apart, inline, kernel, read_only
 from worker.kernels.sphere import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
@@ -99,7 +99,7 @@ def _polygon_depth(block: Block, polygon: Shape, depth: Floats) -> None:
         depth[i] = scale * rows[side, i] * math.sqrt(rows[nearest, i])
 
 
-@inline
+@apart
 def measure_depth(block: Block, shape: Shape, depth: Floats) -> None:
     if len(shape.edges):
         _polygon_depth(block, shape, depth)

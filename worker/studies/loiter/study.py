@@ -131,7 +131,7 @@ class LoiterStudy(Study[LoiterPlanSpec]):
         plan, place = Plan(self.spec, self.frame, arrays), self.position_unit
         waypoints = [end.position for end in plan.waypoints(0, strategies["optimal"].launch)]
         figures = [(strategy.stay_probability, strategy.duty) for strategy in strategies.values()]
-        time_unit = "days since 1970-01-01 00:00:00" if self.frame.dated else self.frame.time_unit
+
         return {
             "briefing": Output(np.array(figures), ("strategy", "figure")),
             "strategy": _labels("strategy", STRATEGIES),
@@ -143,7 +143,7 @@ class LoiterStudy(Study[LoiterPlanSpec]):
             "chance": Output(arrays["chance"], _TABLE),
             "move": Output(arrays["move"], (*_TABLE, "xy"), place),
             "water": Output(arrays["water"], _TABLE),
-            "surfacing": Output(np.array(plan.times[:-1]), ("surfacing",), time_unit),
+            "surfacing": Output(np.array(plan.times[:-1]), ("surfacing",), self.frame.date_unit),
             "tracks": Output(arrays["tracks"], ("track", "fix", "xy"), place),
             "track_flying": Output(arrays["track_flying"], ("track", "surfacing")),
             "track_outcome": outcome_output(arrays["track_outcome"], ("track",)),

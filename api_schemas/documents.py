@@ -60,8 +60,10 @@ class JobStatus(Model):
     type: Literal["process"] = "process"
     status: JobState
     progress: int = Field(ge=0, le=100)
+    """Per cent."""
     message: str
     created: str
+    """ISO 8601, in UTC, as are the other times."""
     started: str | None = None
     finished: str | None = None
     updated: str

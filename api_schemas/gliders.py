@@ -44,6 +44,7 @@ class Performance(Model):
     beaching_risk: float
     """Of reaching land before any other loss. Vehicles are not followed once they are lost."""
     left_data_risk: float
+    """Of reaching the edge of the data, or a gap, before any other loss."""
     mean_time_inside: float
     """Up to the duration, in `time_unit`."""
 
@@ -80,4 +81,5 @@ class Advice(Model):
     surfacing: float | str
     """The planned surfacing nearest to the time asked for, whose advice this is."""
     next_surfacing: float | str
+    """ISO 8601 on dated currents."""
     warnings: list[str]

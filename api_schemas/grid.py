@@ -14,7 +14,9 @@ class Grid(Model):
     """Nodes with both ends included; for `ais`, boxes. x is longitude on a geographic dataset."""
 
     x: Range
+    """[min, max]; degrees east on a geographic dataset."""
     y: Range
+    """[min, max]; degrees north on a geographic dataset."""
     nx: NodeCount
     ny: NodeCount
 

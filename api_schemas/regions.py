@@ -19,7 +19,9 @@ class Box(Model):
 
     kind: Literal["box"] = "box"
     x: OpenRange = (None, None)
+    """[min, max]; degrees east on a geographic dataset."""
     y: OpenRange = (None, None)
+    """[min, max]; degrees north on a geographic dataset."""
 
     def check(self, frame: Frame, field: str) -> None:
         for x, y in zip(self.x, self.y, strict=True):
@@ -52,6 +54,7 @@ class Circle(Model):
 
     kind: Literal["circle"] = "circle"
     center: Point
+    """[x, y]: longitude first on a geographic dataset."""
     radius: Quantity
     """Such as "25km" on a geographic dataset."""
 

@@ -21,6 +21,7 @@ class SetSummary(Model):
     area_fraction: float
     """Of the water on the grid."""
     centroid: tuple[float, float]
+    """[x, y]: longitude first on a geographic dataset."""
     retention: float
     """The share of particles, spread evenly over the set, that are in it at the end."""
     leakage: float

@@ -27,6 +27,7 @@ _UNCERTAINTY_PERIODS = 20
 
 class CorralDesignSummary(Summary):
     center: Point
+    """[x, y]: longitude first on a geographic dataset."""
     center_source: Literal["given", "attractor", "set"]
     radius_at_start: float
     """Of the largest circle clear of the ridges, and of land, at the start."""
@@ -37,6 +38,7 @@ class CorralDesignSummary(Summary):
     mean_time: float | None
     """At that gain. On a forecast, counted only until its end."""
     mean_time_error: float | None
+    """In `time_unit`."""
     control: Corral | None
     """The design, ready to give to another job."""
 

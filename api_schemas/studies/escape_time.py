@@ -35,6 +35,7 @@ class EscapeTimeSummary(Summary):
     """Until a particle escapes or is otherwise lost, in `time_unit`."""
     mean_time_kind: MeanKind
     standard_error: float | None = None
+    """Of `mean_time`, in `time_unit`."""
     estimated_error: float | None = None
     """Of the operator method, from its results at three resolutions."""
     quantiles: dict[str, float | None] | None = None
@@ -55,6 +56,7 @@ class EscapeTimeSummary(Summary):
     """Off-to-on changes per `time_unit`, read every `check_interval`."""
     actuation_rate_error: float | None = None
     check_interval: float | None = None
+    """In `time_unit`."""
 
 
 class ExitProblem(NoisySpec):

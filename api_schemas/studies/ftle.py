@@ -11,10 +11,13 @@ from api_schemas.studies.series import FieldSpec, SeriesSummary
 
 class FtleSummary(SeriesSummary):
     min: float | None
+    """Per `time_unit`."""
     mean: float | None
+    """Per `time_unit`."""
     max: float | None
     """Over the nodes that have a value, per `time_unit`."""
     valid_fraction: float
+    """The share of the nodes that have a value."""
     ridge_count: int
     ridge_level: float | None
     """The least FTLE on a ridge."""

@@ -15,7 +15,9 @@ class Summary(Model):
     """Of every duration in the results: "d" on dated currents, "1" on a model flow."""
     length_unit: str = "1"
     start: float | str = 0.0
+    """ISO 8601 on dated currents."""
     duration: float = 0.0
+    """In `time_unit`. Negative for a backward run."""
     step: float = 0.0
     """The time step used."""
     seed: int | None = None

@@ -45,6 +45,7 @@ class LoiterPlanSummary(Summary):
     velocity_error: float
     """Of the correlated noise; m/s where the flow has units."""
     correlation_time: float
+    """In `time_unit`."""
     ridge_duration: float
     """The FTLE behind `ridges` runs forward from the start for this long."""
     particles: int
@@ -58,9 +59,9 @@ class LoiterPlanSpec(StudySpec):
     title = "Loiter plan"
     summary_model = LoiterPlanSummary
     example: ClassVar[dict[str, Any]] = {
-        "flow": {"kind": "dataset", "id": "the id from POST /datasets"},
+        "flow": {"kind": "dataset", "id": "sample-sea"},
         "duration": "10d",
-        "stay_in": {"kind": "circle", "center": [3, 40], "radius": "30km"},
+        "stay_in": {"kind": "circle", "center": [-30.5, 30], "radius": "30km"},
         "vehicle": {"speed": "0.25m/s", "surfacing_interval": "6h"},
         "noise": {"diffusivity": 100},
         "seed": 1,

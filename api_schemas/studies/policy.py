@@ -28,15 +28,18 @@ class PolicySummary(Summary):
     """Under the policy, measured as `escape-time` does."""
     mean_time_kind: MeanKind
     standard_error: float | None
+    """Of `mean_time`, in `time_unit`."""
     effort: float
     """Measured mean squared control speed; m^2/s^2 where the flow has units."""
     particles: int
     predicted_mean_time: float
     """By dynamic programming."""
     predicted_effort: float
+    """In the units of `effort`."""
     penalty: float
     """The price of an escape, in squared speed times time, in the flow's own units."""
     period: float | None
+    """Of the flow, in `time_unit`."""
 
 
 class PolicySpec(ExitProblem):

@@ -34,7 +34,7 @@ def test_every_study_runs_on_a_dataset_and_every_link_works(api, coastal_flow, p
             assert reply.content.startswith(b"\x89PNG") == (suffix == "png")
 
 
-def test_discovery_leads_to_examples_that_are_accepted(api, coastal_flow):
+def test_discovery_leads_to_examples_that_are_accepted(api):
     links = {link["rel"].split("/")[-1]: link["href"] for link in api.get("/").json()["links"]}
     assert api.get(links["conformance"]).json()["departures"]
     processes = api.get(links["processes"]).json()["processes"]
@@ -44,8 +44,6 @@ def test_discovery_leads_to_examples_that_are_accepted(api, coastal_flow):
         described = api.get(own)
         assert "$ref" not in described.text
         example = described.json()["example"]
-        if example["inputs"].get("flow", {}).get("kind") == "dataset":
-            example["inputs"]["flow"] = coastal_flow
         reply = api.post(execute, json=example)
         assert reply.status_code == 201
         assert api.delete(reply.headers["location"]).json()["status"] == "dismissed"

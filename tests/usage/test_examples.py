@@ -24,6 +24,18 @@ def test_every_process_has_an_example():
     assert {read_spec(path).process for path in EXAMPLES} == set(SPECS)
 
 
+def test_the_openapi_document_suits_a_generator(openapi):
+    operations = [each for path in openapi["paths"].values() for each in path.values()]
+    assert len({operation["operationId"] for operation in operations}) == len(operations)
+    for operation in operations:
+        status, reply = min(operation["responses"].items())
+        schemas = [content["schema"] for content in reply.get("content", {}).values()]
+        assert status == "204" or (schemas and all(schemas)), operation["operationId"]
+        body = operation.get("requestBody", {}).get("content", {}).get("application/json")
+        if body:
+            check(openapi, operation["requestBody"], body["example"])
+
+
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_runs_as_the_openapi_document_says(api, openapi, path):
     spec, paths = read_spec(path), openapi["paths"]

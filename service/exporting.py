@@ -14,6 +14,9 @@ from service.export import FORMATS
 from service.export.netcdf import write_netcdf
 from service.export.slices import sliced
 from service.labels import labelled_result
+from service.render import draw_png
+from service.render.finishing import Png
+from service.render.options import PictureOptions
 from worker.jobs.folders import Folder
 from worker.jobs.results import Result
 
@@ -40,6 +43,10 @@ def keep(folder: Folder, name: str, suffix: str) -> None:
 
 def write_part(folder: Folder, name: str, suffix: str, part: str) -> bytes:
     return FORMATS[suffix].write(sliced(Result.load(folder.end), name, part), name)
+
+
+def draw_picture(folder: Folder, name: str, options: PictureOptions) -> Png:
+    return draw_png(labelled_result(folder), name, options)
 
 
 def _answer(function: Any, arguments: tuple[Any, ...]) -> tuple[str, Any]:

@@ -1,6 +1,5 @@
 """Pictures of results: one module a study, each with a table of its pictures by output name."""
 
-import io
 import threading
 from collections.abc import Callable, Mapping
 
@@ -20,7 +19,10 @@ from service.render import (
     trajectories,
     uncertainty,
 )
+from service.render.finishing import Png, finish_png, stamp_synthetic
+from service.render.options import PLAIN, PictureOptions
 from service.render.series import animate, frame_to_draw, is_framed
+from service.sample_sea import LABEL
 from worker.jobs.results import Result
 
 _PICTURES: dict[str, Mapping[str, Callable[[Result], Figure]]] = {
@@ -46,11 +48,14 @@ def has_picture(result: Result, name: str) -> bool:
 
 
 def write_png(result: Result, name: str) -> bytes:
-    buffer = io.BytesIO()
-    result = frame_to_draw(result, 0) if is_framed(result, name) else result
+    return draw_png(result, name, PLAIN).content
+
+
+def draw_png(result: Result, name: str, options: PictureOptions) -> Png:
+    shown = frame_to_draw(result, 0) if is_framed(result, name) else result
     with _DRAWING:
-        _PICTURES[result.spec.process][name](result).savefig(buffer, format="png")
-    return buffer.getvalue()
+        figure = _PICTURES[result.spec.process][name](shown)
+        return finish_png(figure, options, _is_synthetic(result))
 
 
 def has_animation(result: Result, name: str) -> bool:
@@ -58,5 +63,15 @@ def has_animation(result: Result, name: str) -> bool:
 
 
 def write_gif(result: Result, name: str) -> bytes:
+    def draw(frame: Result) -> Figure:
+        figure = _PICTURES[result.spec.process][name](frame)
+        if _is_synthetic(result):
+            stamp_synthetic(figure)
+        return figure
+
     with _DRAWING:
-        return animate(result, _PICTURES[result.spec.process][name])
+        return animate(result, draw)
+
+
+def _is_synthetic(result: Result) -> bool:
+    return LABEL in result.summary["warnings"]

@@ -1,11 +1,15 @@
 """A map with labelled axes, true aspect, land, regions and a legend."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import shapely
 from matplotlib import colormaps, patheffects
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
@@ -31,9 +35,22 @@ OUTCOME_STYLES = {
 _CATEGORIES = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"]
 _MAP_INCHES = (8.6, 6.4)
 
+Drawing = TypeVar("Drawing", bound=Callable[..., None])
+
+
+class _Sheet(Figure):
+    """A figure that knows its maps, so that it can be restyled once drawn."""
+
+    maps: tuple["Map", ...] = ()
+
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure((width, height), DPI, layout="compressed")
+    return _Sheet((width, height), DPI, layout="compressed")
+
+
+def maps_of(figure: Figure) -> tuple["Map", ...]:
+    assert isinstance(figure, _Sheet)
+    return figure.maps
 
 
 def category_colours(count: int) -> Any:
@@ -65,6 +82,18 @@ def describe_run(result: Result) -> str:
     return f"{length} {'backward' if duration < 0 else 'forward'} {describe_start(result)}"
 
 
+def _as_overlay(name: str) -> Callable[[Drawing], Drawing]:
+    def decorate(draw: Drawing) -> Drawing:
+        @wraps(draw)
+        def drawing(chart: "Map", *arguments: Any, **options: Any) -> None:
+            with chart.overlay(name):
+                draw(chart, *arguments, **options)
+
+        return cast(Drawing, drawing)
+
+    return decorate
+
+
 class Map:
     def __init__(self, frame: Frame, view: Bounds, axes: Axes | None = None) -> None:
         self.frame, self.view = frame, view
@@ -75,6 +104,9 @@ class Map:
             axes = new_figure(max(width, 5.2) + 1.9, height + 1.5).add_subplot()
         self.axes, self._legend = axes, dict[str, Any]()
         self.figure: Any = axes.get_figure(root=True)
+        cast(_Sheet, self.figure).maps += (self,)
+        self._overlays = list[tuple[str, set[Artist], set[str]]]()
+        self._drawn_legend: Artist | None = None
         axes.set(xlim=view[:2], ylim=view[2:], autoscale_on=False)
         axes.set_aspect(shape * (view[1] - view[0]) / (view[3] - view[2]))
         axes.ticklabel_format(useOffset=False)
@@ -89,6 +121,24 @@ class Map:
         """Height over width, with lengths true at the middle latitude."""
         per_x, per_y = frame.unit_lengths(min(abs(sum(view[2:]) / 2), 85))
         return (view[3] - view[2]) * per_y / ((view[1] - view[0]) * per_x)
+
+    @contextmanager
+    def overlay(self, name: str) -> Iterator[None]:
+        """What is drawn and explained within the block can be hidden under this name."""
+        artists, entries = set(self.axes.get_children()), set(self._legend)
+        yield
+        added = set(self.axes.get_children()) - artists
+        self._overlays.append((name, added, set(self._legend) - entries))
+
+    def hide(self, names: set[str]) -> None:
+        for name, artists, entries in self._overlays:
+            if name in names:
+                self._legend = {k: v for k, v in self._legend.items() if k not in entries}
+                for artist in artists:
+                    artist.set_visible(False)
+        if self._drawn_legend:
+            self._drawn_legend.remove()
+            self.finish()
 
     def field(self, x: Any, y: Any, values: Any, label: str, **style: Any) -> Any:
         """Values at nodes or box centres, with a colour bar."""
@@ -111,6 +161,7 @@ class Map:
         aspect = self.axes.get_aspect()
         return self.axes.imshow(values, origin="lower", extent=extent, aspect=aspect, **style)
 
+    @_as_overlay("land")
     def ground(self, x: Any, y: Any, ground: Any) -> None:
         colours = ListedColormap(["none", "none", LAND, NO_DATA])
         self.image(x, y, ground, cmap=colours, vmin=0, vmax=3, interpolation="nearest", zorder=1.5)
@@ -123,6 +174,7 @@ class Map:
         self.axes.contourf(x, y, where, [0.5, 2], colors="none", hatches=["///"], zorder=1.2)
         self.explain(name, Patch(facecolor="white", edgecolor="black", hatch="///"))
 
+    @_as_overlay("regions")
     def region(self, region: AnyRegion, name: str, colour: str, dashes: str = "-") -> None:
         west, east, south, north = self.view
         reach = max(east - west, north - south)
@@ -132,6 +184,7 @@ class Map:
             self.axes.plot(*shapely.get_coordinates(ring).T, path_effects=HALO, zorder=4, **style)
         self.explain(name, Line2D([], [], **style))
 
+    @_as_overlay("points")
     def points(
         self,
         points: Any,
@@ -166,7 +219,7 @@ class Map:
         if self._legend:
             longest = max(map(len, self._legend))
             columns = max(1, int(self.figure.get_figwidth() / (0.75 + 0.075 * longest)))
-            self.figure.legend(
+            self._drawn_legend = self.figure.legend(
                 self._legend.values(),
                 self._legend.keys(),
                 loc="outside lower center",

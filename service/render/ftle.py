@@ -27,8 +27,9 @@ def draw_ftle(result: Result) -> Figure:
 
 def draw_ridges(chart: Map, lines: list[Any], name: str, colour: str = "#d7191c") -> None:
     if lines:
-        chart.axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.9, zorder=3))
-        chart.explain(name, Line2D([], [], color=colour))
+        with chart.overlay("ridges"):
+            chart.axes.add_collection(LineCollection(lines, colors=colour, lw=0.9, zorder=3))
+            chart.explain(name, Line2D([], [], color=colour))
 
 
 PICTURES = {"ftle": draw_ftle, "ridges": draw_ftle}

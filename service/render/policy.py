@@ -34,7 +34,8 @@ def draw_control(result: Result) -> Figure:
         faint = np.where(speed > _FAINTEST_ARROW * fastest, speed, np.nan)
         east, north = np.moveaxis((control[index] / faint[..., None])[sparse, sparse], -1, 0)
         if np.isfinite(east).any():
-            chart.axes.quiver(x[sparse], y[sparse], east, north, **_ARROWS)
+            with chart.overlay("arrows"):
+                chart.axes.quiver(x[sparse], y[sparse], east, north, **_ARROWS)
         if result.summary["period"]:
             chart.axes.set_title(f"Phase {phase[index]:.2f} of the period", fontsize=10)
     unit = "m/s" if result.frame.physical else "model units"

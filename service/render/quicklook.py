@@ -1,6 +1,5 @@
 """A first look at a dataset: speed, arrows and land at one time."""
 
-import io
 import math
 from pathlib import Path
 
@@ -11,6 +10,8 @@ from matplotlib.figure import Figure
 
 from api_schemas.outcomes import Outcome
 from service.render.canvas import Map
+from service.render.finishing import Png, finish_png
+from service.render.options import PictureOptions
 from worker.jobs.datasets import StoredDataset
 
 _MOST_DRAWN_NODES = 1000
@@ -19,14 +20,12 @@ _ARROWS_ALONG = 34
 _COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.78, 256)))
 
 
-def quicklook_png(folder: Path, time: float) -> bytes:
+def quicklook_png(folder: Path, time: float, options: PictureOptions, synthetic: bool) -> Png:
     """The picture is of the dataset's own time that is nearest to `time`."""
     dataset = StoredDataset(folder)
     dataset.facts.check_time(time, "time")
     index = int(np.argmin(abs(np.array(dataset.info.times) - time)))
-    buffer = io.BytesIO()
-    _draw(dataset, index).savefig(buffer, format="png")
-    return buffer.getvalue()
+    return finish_png(_draw(dataset, index), options, synthetic)
 
 
 def _draw(dataset: StoredDataset, index: int) -> Figure:
@@ -57,19 +56,20 @@ def _draw(dataset: StoredDataset, index: int) -> Figure:
     middle = frame.unit_lengths(min(abs(sum(info.y) / 2), 85))[0]
     stretch = np.array([middle / frame.unit_lengths(np.clip(at, -89, 89))[0] for at in y[row]])
     heading, length = np.arctan2(v, u * stretch[:, None]), np.minimum(np.hypot(u, v), fast)
-    chart.axes.quiver(
-        x[column],
-        y[row],
-        length * np.cos(heading),
-        length * np.sin(heading),
-        scale=fast * across / 1.5,
-        scale_units="width",
-        pivot="middle",
-        units="inches",
-        width=0.016,
-        color="#1a1a1a",
-        zorder=2,
-    )
+    with chart.overlay("arrows"):
+        chart.axes.quiver(
+            x[column],
+            y[row],
+            length * np.cos(heading),
+            length * np.sin(heading),
+            scale=fast * across / 1.5,
+            scale_units="width",
+            pivot="middle",
+            units="inches",
+            width=0.016,
+            color="#1a1a1a",
+            zorder=2,
+        )
     return chart.finish()
 
 

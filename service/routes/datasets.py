@@ -15,6 +15,7 @@ from service.labels import labels_of
 from service.probe import velocity_at
 from service.render.quicklook import quicklook_png
 from service.routes.common import Call, CallDep, Wait
+from service.routes.pictures import QuicklookOptions, file_responses, picture_part, png_response
 from service.routes.samples import sample_dataset
 from service.sample_sea import is_sample_sea
 from service.uploads import receive_upload
@@ -102,13 +103,14 @@ def get_velocity(
 @router.get(
     "/datasets/{dataset_id}/quicklook.png",
     response_class=Response,
-    responses={200: {"content": {"image/png": {}}}},
+    responses=file_responses("image/png"),
 )
-async def get_quicklook(call: CallDep, dataset_id: str, time: str | None = None) -> Response:
+async def get_quicklook(call: CallDep, dataset_id: str, query: QuicklookOptions) -> Response:
     """Speed, arrows and land, at the data's time nearest to `time`. It defaults to the first."""
-    at = _time_in(await run_in_threadpool(_ready, call, dataset_id), time)
-    picture = await call.exporters.run(quicklook_png, call.find("datasets", dataset_id).end, at)
-    return Response(picture, media_type="image/png")
+    at = _time_in(await run_in_threadpool(_ready, call, dataset_id), query.time)
+    folder = call.find("datasets", dataset_id)
+    drawing = folder.end, at, picture_part(query), bool(labels_of(folder))
+    return png_response(await call.exporters.run(quicklook_png, *drawing))
 
 
 def _check_options(given: dict[str, str]) -> None:

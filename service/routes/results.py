@@ -3,9 +3,9 @@
 import hashlib
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import FileResponse
 from starlette.concurrency import run_in_threadpool
 
@@ -14,15 +14,14 @@ from api_schemas.base import SpecError
 from api_schemas.documents import OutputLink
 from api_schemas.results import Results
 from service.export import FORMATS, NETCDF, formats_of
-from service.exporting import keep, kept_path, write_part
+from service.exporting import draw_picture, keep, kept_path, write_part
 from service.labels import labelled_result
 from service.routes.common import Call, CallDep
+from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
 from worker.jobs.folders import Folder, NotFoundError
 from worker.jobs.results import Result
 
-Slice = Annotated[
-    str | None, Query(alias="slice", description="Part of the array, as in NumPy: `::2,10:20`")
-]
+_MEDIA_TYPES = [format.media_type for format in FORMATS.values()]
 
 router = APIRouter(tags=["Results"])
 
@@ -49,7 +48,9 @@ def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
     }
 
 
-@router.get("/jobs/{job_id}/results/all.nc", response_class=FileResponse)
+@router.get(
+    "/jobs/{job_id}/results/all.nc", response_class=FileResponse, responses=file_responses(NETCDF)
+)
 async def get_netcdf(call: CallDep, job_id: str) -> Response:
     """Every array as CF NetCDF, with units, the resolved spec, the seed and the version."""
     folder, headers = _finished(call, job_id), _cache_headers(call)
@@ -59,9 +60,13 @@ async def get_netcdf(call: CallDep, job_id: str) -> Response:
     return FileResponse(path, 200, headers, NETCDF, filename=f"corral-{folder.id[:8]}.nc")
 
 
-@router.get("/jobs/{job_id}/results/{name}.{suffix}", response_class=FileResponse)
+@router.get(
+    "/jobs/{job_id}/results/{name}.{suffix}",
+    response_class=FileResponse,
+    responses=file_responses(*_MEDIA_TYPES),
+)
 async def get_output(
-    call: CallDep, job_id: str, name: str, suffix: str, part: Slice = None
+    call: CallDep, job_id: str, name: str, suffix: str, query: OutputOptions
 ) -> Response:
     """One output, in one of the formats that the results list for it."""
     folder, headers = _finished(call, job_id), _cache_headers(call)
@@ -70,11 +75,16 @@ async def get_output(
         raise NotFoundError(f"There is no output {name[:64]!r}. Try: {', '.join(formats)}.")
     if suffix not in formats[name]:
         raise NotFoundError(f"{name} has no such format. Try: {', '.join(formats[name])}.")
-    chosen = FORMATS[suffix]
+    chosen, part, options = FORMATS[suffix], query.slice, picture_part(query)
+    styled = list(options.model_dump(exclude_defaults=True))
+    if styled and suffix != "png":
+        raise SpecError(styled[0], "works with .png only")
     if part is not None and not chosen.sliceable:
         raise SpecError("slice", "works with .npy, .json and .csv only")
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
+    if styled:
+        return png_response(await call.exporters.run(draw_picture, folder, name, options), headers)
     if part is not None:
         # Copying part of an array is quick, and should not queue behind pictures.
         run = run_in_threadpool if suffix == "npy" else call.exporters.run

@@ -93,27 +93,27 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def upload(self, *paths: str | Path, **options: str) -> Dataset:
+    def upload(self, /, *paths: str | Path, **options: str) -> Dataset:
         """Send files, and wait until they have been read. Options are as in POST /datasets."""
         with ExitStack() as stack:
             files = [
                 ("files", (Path(p).name, stack.enter_context(Path(p).open("rb")))) for p in paths
             ]
-            document = self.request("POST", "/datasets", files=files, data=options).json()
+            document = self.document("POST", "/datasets", files=files, data=options)
         return self._once_read(document)
 
     def sample_sea(self) -> Dataset:
         """Synthetic currents with eddies and a coast, to practise on."""
-        return self._once_read(self.request("POST", "/datasets/sample-sea").json())
+        return self._once_read(self.document("POST", "/datasets/sample-sea"))
 
     def describe(self, process: str) -> Document:
         """Its inputs with their schemas, its outputs, and an example."""
-        return dict(self.request("GET", f"/processes/{process}").json())
+        return self.document("GET", f"/processes/{process}")
 
     def submit(self, process: str, inputs: Mapping[str, Any] | None = None) -> "Job":
         body = {"inputs": _plain(inputs or {})}
         return self.job(
-            self.request("POST", f"/processes/{process}/execution", json=body).json()["jobID"]
+            self.document("POST", f"/processes/{process}/execution", json=body)["jobID"]
         )
 
     def run(
@@ -135,7 +135,14 @@ class Client:
 
     def jobs(self, limit: int = 100) -> list[Document]:
         """Status documents, newest first."""
-        return list(self.request("GET", "/jobs", params={"limit": limit}).json()["jobs"])
+        return list(self.document("GET", "/jobs", params={"limit": limit})["jobs"])
+
+    def document(self, method: str, path: str, wait: float = 0, **options: Any) -> Document:
+        """Any route that answers in JSON."""
+        reply = self.request(method, path, wait, **options)
+        if "json" not in reply.headers.get("content-type", ""):
+            raise UnreachableError(f"What answers at {self.url} is not Corral: check the address.")
+        return dict(reply.json())
 
     def request(self, method: str, path: str, wait: float = 0, **options: Any) -> httpx.Response:
         """Any route, with its errors raised."""
@@ -162,7 +169,7 @@ class Client:
 
     def _once_read(self, document: Document) -> Dataset:
         while document["status"] == "ingesting":
-            document = self.request("GET", f"/datasets/{document['id']}", _LONG_POLL_SECONDS).json()
+            document = self.document("GET", f"/datasets/{document['id']}", _LONG_POLL_SECONDS)
         if document["status"] != "ready":
             raise JobError(document["message"])
         return Dataset(document["id"], document)
@@ -174,7 +181,7 @@ class Job:
     id: str
 
     def status(self, wait: float = 0) -> Status:
-        document = self.client.request("GET", f"/jobs/{self.id}", wait).json()
+        document = self.client.document("GET", f"/jobs/{self.id}", wait)
         return Status(document["status"], document["progress"], document["message"])
 
     def wait(self, on_progress: Callable[[Status], object] | None = None) -> Self:
@@ -194,7 +201,7 @@ class Job:
 
     def results(self) -> Document:
         """The summary, and the links to each output."""
-        return dict(self.client.request("GET", f"/jobs/{self.id}/results").json())
+        return self.client.document("GET", f"/jobs/{self.id}/results")
 
     def summary(self) -> Document:
         return dict(self.results()["summary"])

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,10 @@ def _private_service() -> Iterator[str]:
     print("No service is running here, so a private one will start.", file=sys.stderr)
     shared = ("CORRAL_REDIS_URL", "CORRAL_API_KEYS")
     environment = {name: value for name, value in os.environ.items() if name not in shared}
+    environment.setdefault("CORRAL_LOG_LEVEL", "warning")
+    # Otherwise a closed terminal would leave the service running.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="corral-") as folder:
         command = [
             sys.executable,
@@ -51,6 +56,7 @@ def _private_service() -> Iterator[str]:
             "-m",
             "service.cli",
             "serve",
+            "--host=127.0.0.1",
             "--port=0",
             "--data-dir",
             folder,

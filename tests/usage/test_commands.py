@@ -43,7 +43,7 @@ def test_no_file_is_overwritten_unasked(corral, tmp_path):
 
 def test_a_private_service_starts_where_none_runs(corral, tmp_path, closed_port):
     said = corral("run", write_spec(tmp_path), "--out", "out", port=closed_port, workers=1)
-    assert "private one will start" in said
+    assert "private one will start" in said and '"event"' not in said
     assert xr.load_dataset(tmp_path / "out" / "all.nc")["final"].shape == (3, 2)
     assert "corral serve" in corral("jobs", port=closed_port, fails=True)
 

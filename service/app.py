@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas import __version__
 from api_schemas.documents import Problem
-from service import problems
+from service import problems, web
 from service.access import Access
 from service.exporters import Exporters
 from service.metrics import CountRequests, Metrics
@@ -33,7 +33,9 @@ def create_app(settings: Settings) -> FastAPI:
         summary=discovery.DESCRIPTION,
         version=__version__,
         lifespan=_lifespan,
+        docs_url=None,
         redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
         responses=problems.RESPONSES,
     )
     state = app.state
@@ -48,6 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
     problems.install(app)
     for router in ROUTERS:
         app.include_router(router)
+    web.install(app)
     describe_bodies(app, [*processes.BODIES.values(), Problem])
     if settings.api_keys:
         describe_keys(app)

@@ -1,10 +1,12 @@
 """The landing page, conformance, health and metrics."""
 
 from fastapi import APIRouter, HTTPException, Response
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from api_schemas import __version__
 from api_schemas.documents import Conformance, Health, LandingPage
+from service import web
 from service.problems import RETRY_SOON
 from service.routes.common import CallDep
 
@@ -25,10 +27,15 @@ _DEPARTURES = [
 router = APIRouter(tags=["Discovery"])
 
 
-@router.get("/", response_model_exclude_none=True)
-async def landing_page(call: CallDep) -> LandingPage:
+@router.get("/", response_model=LandingPage, response_model_exclude_none=True)
+async def landing_page(call: CallDep, response: Response) -> LandingPage | Response:
+    """Links to the rest of the API. A browser gets the web page instead."""
+    if web.wants_page(call.request):
+        return web.page()
+    response.headers["Vary"] = "Accept"
     links = [
         call.link("/", "self"),
+        call.link("/?f=html", "alternate", "text/html"),
         call.link("/openapi.json", "service-desc", "application/vnd.oai.openapi+json;version=3.1"),
         call.link("/docs", "service-doc", "text/html"),
         call.link("/conformance", f"{OGC_RELATION}conformance"),
@@ -54,7 +61,7 @@ def health(call: CallDep) -> Health:
     return Health(workers=workers)
 
 
-@router.get("/metrics", response_class=Response)
+@router.get("/metrics", response_class=PlainTextResponse)
 def metrics(call: CallDep) -> Response:
     """In Prometheus's text format."""
     text = generate_latest(call.request.app.state.metrics.registry)

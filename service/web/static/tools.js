@@ -1,0 +1,58 @@
+// What a click or a drag on the picture can set, for each input that holds a place.
+
+const NODES_ALONG = { ftle: 301, basins: 101, "corral-design": 151, uncertainty: 101 };
+const CLICK = "Click the picture";
+const CIRCLE = "Drag from the circle's centre to its edge";
+const BOX = "Drag from one corner to the other";
+
+const ends = (from, to, axis) => [from[axis], to[axis]].sort((a, b) => a - b);
+const corners = (from, to) => ({ x: ends(from, to, 0), y: ends(from, to, 1) });
+const box = (from, to) => ({ kind: "box", ...corners(from, to) });
+const circle = (from, to, chart) => ({ kind: "circle", center: from, radius: chart.distance(from, to) });
+
+// `make` gives the place; `adds` appends it to a list; `instead` names an input that it rules out.
+const TOOLS = [
+  { input: "points", label: "Add a point", how: CLICK, click: true, adds: true },
+  { input: "stay_in", label: "Stay in a circle", how: CIRCLE, make: circle },
+  { input: "stay_in", label: "Stay in a box", how: BOX, make: box },
+  { input: "release", label: "Release point", how: CLICK, click: true, instead: "grid" },
+  { input: "center", label: "Centre", how: CLICK, click: true },
+  { input: "keep_out", label: "Keep out", how: BOX, make: box, adds: true },
+  { input: "grid", label: "Grid area", how: BOX, make: corners, instead: "release" },
+];
+
+export const toolsFor = (inputs) => TOOLS.filter((tool) => tool.input in inputs);
+
+/** Puts a gesture's place in the form. A gesture that does not suit the tool is ignored. */
+export function apply(tool, form, process, chart, from, to) {
+  if (!tool.click && !to) return;
+  const field = form.fields[tool.input];
+  const place = tool.click ? (to ?? from) : tool.make(from, to, chart);
+  if (tool.input === "grid") field.set({ ...nodesOver(place, process), ...place });
+  else field.set(tool.adds ? [...(field.get() ?? []), place] : place);
+  form.fields[tool.instead]?.set(undefined);
+}
+
+/** [input's name, point or region] for every place in the form that can be read. */
+export function marksOf(form) {
+  const names = new Set([...TOOLS.map((tool) => tool.input), "control"]);
+  return [...names].flatMap((name) => {
+    const value = readable(form.fields[name]);
+    const isList = TOOLS.some((tool) => tool.input === name && tool.adds);
+    return (isList ? (value ?? []) : [value]).filter(Boolean).map((place) => [name, place]);
+  });
+}
+
+function readable(field) {
+  try {
+    return field?.get();
+  } catch {
+    return undefined; // it is still being typed; Run reports it
+  }
+}
+
+function nodesOver({ x, y }, process) {
+  const sides = [x[1] - x[0], y[1] - y[0]];
+  const [nx, ny] = sides.map((side) => Math.max(3, Math.round(((NODES_ALONG[process] ?? 41) * side) / Math.max(...sides))));
+  return { nx, ny };
+}

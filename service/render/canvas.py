@@ -53,6 +53,13 @@ def maps_of(figure: Figure) -> tuple["Map", ...]:
     return figure.maps
 
 
+def add_colour_bar(figure: Figure, painted: Any, beside: Axes | list[Axes], label: str) -> None:
+    values, scale = painted.get_array(), painted.norm
+    below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    figure.colorbar(painted, ax=beside, label=label, extend=extend, fraction=0.04, pad=0.02)
+
+
 def category_colours(count: int) -> Any:
     """[count, RGBA]. Up to seven can be told apart with any common colour blindness."""
     if count <= len(_CATEGORIES):
@@ -148,12 +155,7 @@ class Map:
         return image
 
     def colour_bar(self, painted: Any, label: str) -> None:
-        values, scale = painted.get_array(), painted.norm
-        below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
-        extend = "both" if below and above else "min" if below else "max" if above else "neither"
-        self.figure.colorbar(
-            painted, ax=self.axes, label=label, extend=extend, fraction=0.04, pad=0.02
-        )
+        add_colour_bar(self.figure, painted, self.axes, label)
 
     def image(self, x: Any, y: Any, values: Any, **style: Any) -> Any:
         half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2

@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from api_schemas.base import SpecError
-from service.render.canvas import DPI, HALO, Map, maps_of
+from service.render.canvas import DPI, HALO, Map, add_colour_bar, maps_of
 from service.render.options import PictureOptions
 from service.sample_sea import LABEL
 
@@ -64,7 +64,7 @@ def _recolour(figure: Figure, options: PictureOptions) -> None:
     bars = [artist.colorbar for artist in painted if artist.colorbar]
     field = next(name for name in ("cmap", "vmin", "vmax") if getattr(options, name) is not None)
     if not bars:
-        raise SpecError(field, "applies only to a picture with a colour bar: leave it out")
+        raise SpecError(field, "applies only to a map of one field, not to sets or graphs")
     for bar in bars:
         scale, colours = bar.norm, bar.cmap
         low = scale.vmin if options.vmin is None else options.vmin
@@ -74,14 +74,13 @@ def _recolour(figure: Figure, options: PictureOptions) -> None:
             raise SpecError(field, f"gives a range of {low:g} to {high:g}: set vmin below vmax")
         if low <= 0 and isinstance(scale, LogNorm):
             raise SpecError("vmin", "must be above zero, since this scale is logarithmic")
-        for artist in _sharing(figure, bar.mappable):
+        sharing, label = _sharing(figure, bar.mappable), bar.ax.get_ylabel()
+        # A colour bar's pointed ends are fixed when it is made.
+        bar.remove()
+        for artist in sharing:
             artist.set_clim(low, high)
             artist.set_cmap(options.cmap or colours)
-        values: Any = bar.mappable.get_array()
-        below, above = (values < low).any(), (values > high).any()
-        ends = "both" if below and above else "min" if below else "max" if above else "neither"
-        bar.extend = ends  # type: ignore[assignment]
-        bar.update_normal(bar.mappable)
+        add_colour_bar(figure, sharing[0], [artist.axes for artist in sharing], label)
 
 
 def _sharing(figure: Figure, painted: Any) -> list[Any]:

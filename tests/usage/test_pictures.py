@@ -49,6 +49,11 @@ def test_a_bare_picture_puts_each_value_at_its_place_in_the_colour_asked_for(api
     assert colour_at(image, bounds, 8, 40)[3] == 0  # the island is left out
 
 
+def test_a_narrow_range_saturates_the_colours(api, job):
+    image, _ = picture(api, f"{job}/results/ftle.png", cmap="autumn", vmin=-9, vmax=-8)
+    assert (np.asarray(image) == (255, 255, 0, 255)).all(axis=-1).mean() > 0.3
+
+
 def test_a_bare_quick_look_has_its_land_in_place(api, coastal_flow):
     path = f"/datasets/{coastal_flow['id']}/quicklook.png"
     image, bounds = picture(api, path, bare=True, overlays="land")

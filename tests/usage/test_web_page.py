@@ -109,8 +109,12 @@ def test_each_form_holds_its_example_and_a_job_can_be_cancelled(page, served, ap
     for process in api.get("/processes").json()["processes"]:
         example = api.get(f"/processes/{process['id']}").json()["example"]["inputs"]
         page.locator("#process").select_option(process["id"])
-        for name in example.keys() - {"flow"}:
-            assert page.locator(f'[data-path="{name}"]').count(), (process["id"], name)
+        if example.get("flow", {}).get("kind") != "dataset":
+            # Spoilt by one bad input, so that the form is sent but nothing is computed.
+            page.locator('[data-path="step"], [data-path="cells"]').evaluate("e => e.value = 'x'")
+            with page.expect_response("**/execution") as reply:
+                page.get_by_role("button", name="Run").click()
+            assert example.items() <= reply.value.request.post_data_json["inputs"].items()
     page.locator("#process").select_option("escape-time")
     page.locator('[data-path="noise.sigma"]').fill("0.01")
     row = page.locator(f'li[data-job="{(job := run(page))}"]')

@@ -6,7 +6,8 @@ let fieldCount = 0;
 
 /** Fields for an object's properties. Those named in `later` are folded away. */
 export function buildForm(properties, { path = "", later = [] } = {}) {
-  const fields = Object.entries(properties).map(([name, schema]) => [name, field(schema, name, path + name)]);
+  const settable = Object.entries(properties).filter(([, schema]) => branches(schema).length);
+  const fields = settable.map(([name, schema]) => [name, field(schema, name, path + name)]);
   const grid = (folded) =>
     element("div", { className: "fields" }, ...fields.filter(([name]) => later.includes(name) === folded).map(([, f]) => f.node));
   const more = later.length > 0 && element("details", {}, element("summary", {}, "More inputs"), grid(true));
@@ -30,7 +31,7 @@ export function markInvalid(form, paths) {
 }
 
 /** The forms that a value may take, leaving out null. */
-export function branches(schema) {
+function branches(schema) {
   const parts = schema.anyOf ?? schema.oneOf;
   return parts ? parts.flatMap(branches) : schema.type === "null" ? [] : [schema];
 }

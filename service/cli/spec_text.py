@@ -65,7 +65,8 @@ def _from_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        raise SpecFileError(f"{place}{error.problem}") from None
+        hint = ". The file has no-break spaces: retype them." if "\xa0" in text else ""
+        raise SpecFileError(f"{place}{error.problem}{hint}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise SpecFileError(f"line {line} holds a control character: remove it") from None

@@ -50,6 +50,7 @@ def test_files_are_beside_the_spec_and_options_become_form_fields(tmp_path):
         ("a.yaml", "process: !!python/name:os.getcwd", "line 1.*constructor"),
         ("a.yaml", "process: ftle\ninputs: &a {b: *a}", "endless nesting"),
         ("a.json", '{"process": "ftle", "inputs": {"step": NaN}}', "NaN"),
+        ("a.yaml", "process:\xa0ftle\ninputs: {}", "line 2.*no-break spaces"),
         ("a.yaml", "", "must name a `process`"),
         ("a.yaml", "process: ftle\nduration: 3", "go inside `inputs`"),
         ("a.yaml", "process: ftle\nfiles: gone.nc", "there is no file .*gone.nc"),

@@ -1,5 +1,6 @@
 """What the OpenAPI document lacks: bodies that routes parse themselves, and API keys."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,9 +27,19 @@ def describe_bodies(app: FastAPI, models: Iterable[type[BaseModel]]) -> None:
             described = [(model, "validation") for model in models]
             _, schemas = models_json_schema(described, ref_template=_REFERENCE)  # type: ignore[arg-type]
             document["components"]["schemas"].update(schemas["$defs"])
+            for schema in schemas["$defs"].values():
+                _spell_out_object_defaults(schema)
         return generate()
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _spell_out_object_defaults(schema: dict[str, Any]) -> None:
+    """Client generators drop a whole model whose property has an object for its default."""
+    for described in schema.get("properties", {}).values():
+        if isinstance(described.get("default"), dict):
+            usual = f"By default {json.dumps(described.pop('default'))}."
+            described["description"] = f"{described.get('description', '')} {usual}".strip()
 
 
 def describe_keys(app: FastAPI) -> None:

@@ -119,11 +119,13 @@ async def _call(request: Request) -> Call:
 
 
 async def _wait(
+    request: Request,
     prefer: Annotated[
-        list[str] | None, Header(description="`wait=N` answers at the end, or after N seconds")
+        str | None, Header(description="`wait=N` answers at the end, or after N seconds")
     ] = None,
 ) -> float:
-    return wanted_wait(prefer)
+    """The header may be repeated, but client generators cannot take it as a list."""
+    return wanted_wait(request.headers.getlist("prefer"))
 
 
 CallDep = Annotated[Call, Depends(_call)]

@@ -27,7 +27,12 @@ def test_every_process_has_an_example():
 def test_the_openapi_document_suits_a_generator(openapi):
     operations = [each for path in openapi["paths"].values() for each in path.values()]
     assert len({operation["operationId"] for operation in operations}) == len(operations)
+    for schema in openapi["components"]["schemas"].values():
+        defaults = [each.get("default") for each in schema.get("properties", {}).values()]
+        assert not any(isinstance(default, dict) for default in defaults), schema["title"]
     for operation in operations:
+        headers = [each for each in operation.get("parameters", ()) if each["in"] == "header"]
+        assert "array" not in str(headers)
         status, reply = min(operation["responses"].items())
         schemas = [content["schema"] for content in reply.get("content", {}).values()]
         assert status == "204" or (schemas and all(schemas)), operation["operationId"]

@@ -65,7 +65,7 @@ def test_workers_give_the_bytes_of_one_process_and_a_drawn_seed_repeats(api, stu
 
 
 def test_progress_rises_through_the_middle(api):
-    job, seen = api.submit("uncertainty", duration=60), []
+    job, seen = api.submit("uncertainty", duration=60, scheme="rk4"), []
     while not seen or seen[-1] < 100:
         seen.append(api.get(job, headers={"Prefer": "wait=0.05"}).json()["progress"])
     assert seen == sorted(seen)

@@ -29,7 +29,9 @@ end
 -- A unit's share never falls, so progress holds still while a lost chunk is repeated.
 local function note_share(key, unit, share)
   local gain = share - (redis.call('HGET', record(key), 'share:' .. unit) or 0)
-  if tonumber(unit) and gain > 1e-9 then
+  -- Work with no chunks does everything in its last unit.
+  local counts = tonumber(unit) or redis.call('HGET', record(key), 'chunks') == '0'
+  if counts and gain > 1e-9 then
     redis.call('HSET', record(key), 'share:' .. unit, share)
     redis.call('HINCRBYFLOAT', record(key), 'advance', gain)
   end

@@ -68,6 +68,13 @@ def test_leases_outlast_a_spell_in_which_nobody_could_renew_them(url):
     assert ledger.renew(lease)
 
 
+def test_work_without_chunks_reports_the_progress_of_its_last_unit(url):
+    ledger = Ledger(url, 60)
+    planned(ledger, "jobs-a", 0)
+    ledger.renew(ledger.claim(LARGE), 0.5)
+    assert ledger.progress("jobs-a").percent == 47
+
+
 def test_jobs_take_turns(url):
     ledger = Ledger(url, 60)
     planned(ledger, "jobs-a", 2)

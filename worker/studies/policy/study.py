@@ -95,7 +95,7 @@ class PolicyStudy(Study[PolicySpec]):
         trial = copy.copy(self._free)
         field = policy_field(arrays, cycle.period, self.frame)
         trial.simulation = trial.simulation.steered(tabled_control, field)
-        return trial.combine([trial.run_chunk(items, report) for items in trial.chunks()], report)
+        return trial.run(report)
 
     def _cautions(
         self, cycle: Cycle, solution: Solution, met: bool, mean: float, is_known: bool

@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint lint-docker bench soak
+.PHONY: run kernels test lint lint-docker bench soak
 
 run: $(INSTALLED)
 	exec $(BIN)/corral serve $(ARGS)
 
-test: $(INSTALLED)
-	$(BIN)/pytest $(ARGS)
+# Compiled once here, and not by each test process.
+kernels: $(INSTALLED)
+	$(BIN)/python -c "import worker.work"
+
+test: kernels
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

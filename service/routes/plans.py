@@ -12,7 +12,7 @@ from api_schemas.gliders import Advice
 from service.advice import advise, plan_of, read_time
 from service.export import TEXT, missions
 from service.routes.common import Call, CallDep
-from service.routes.results import _finished
+from service.routes.results import finished_job
 from worker.jobs.plans import Plan
 from worker.jobs.results import Result
 
@@ -26,7 +26,7 @@ router = APIRouter(tags=["Gliders"])
 @router.get("/jobs/{job_id}/advice")
 def get_advice(call: CallDep, job_id: str, x: Given, y: Given, time: str) -> Advice:
     """Drift or fly, for a glider that has surfaced at this place and time."""
-    plan, launch = _open(_finished(call, job_id).end)
+    plan, launch = _open(finished_job(call, job_id).end)
     plan.frame.check_point((x, y), "x" if abs(y) <= 90 else "y")
     return advise(plan, read_time(plan, time), (x, y), launch)
 
@@ -62,7 +62,7 @@ def _mission(
     y: float | None,
     time: str | None,
 ) -> Response:
-    plan, launch = _open(_finished(call, job_id).end)
+    plan, launch = _open(finished_job(call, job_id).end)
     missing = [name for name, value in (("x", x), ("y", y), ("time", time)) if value is None]
     if 0 < len(missing) < 3:
         raise SpecError(missing[0], "is missing: give x, y and time, or none for the launch")

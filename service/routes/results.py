@@ -26,10 +26,14 @@ _MEDIA_TYPES = [format.media_type for format in FORMATS.values()]
 router = APIRouter(tags=["Results"])
 
 
+class _Download(FileResponse):
+    chunk_size = 2**20  # each piece costs a hop to a thread and back
+
+
 @router.get("/jobs/{job_id}/results", response_model=None, responses={200: {"model": Results}})
 def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
     """The summary, the resolved inputs, and a link for each output."""
-    result, base = labelled_result(_finished(call, job_id)), call.url(f"/jobs/{job_id}/results")
+    result, base = labelled_result(finished_job(call, job_id)), call.url(f"/jobs/{job_id}/results")
     links = {
         name: OutputLink(
             href=f"{base}/{name}.npy",
@@ -53,11 +57,11 @@ def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
 )
 async def get_netcdf(call: CallDep, job_id: str) -> Response:
     """Every array as CF NetCDF, with units, the resolved spec, the seed and the version."""
-    folder, headers = _finished(call, job_id), _cache_headers(call)
+    folder, headers = finished_job(call, job_id), _cache_headers(call)
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
     path = await _kept(call, folder, "all", "nc")
-    return FileResponse(path, 200, headers, NETCDF, filename=f"corral-{folder.id[:8]}.nc")
+    return _Download(path, 200, headers, NETCDF, filename=f"corral-{folder.id[:8]}.nc")
 
 
 @router.get(
@@ -69,7 +73,7 @@ async def get_output(
     call: CallDep, job_id: str, name: str, suffix: str, query: OutputOptions
 ) -> Response:
     """One output, in one of the formats that the results list for it."""
-    folder, headers = _finished(call, job_id), _cache_headers(call)
+    folder, headers = finished_job(call, job_id), _cache_headers(call)
     formats = await run_in_threadpool(_formats_by_output, folder)
     if name not in formats:
         raise NotFoundError(f"There is no output {name[:64]!r}. Try: {', '.join(formats)}.")
@@ -93,10 +97,10 @@ async def get_output(
     path = folder.end / f"{name}.npy"
     if suffix != "npy":
         path = await _kept(call, folder, name, suffix)
-    return FileResponse(path, 200, headers, chosen.media_type, stat_result=path.stat())
+    return _Download(path, 200, headers, chosen.media_type, stat_result=path.stat())
 
 
-def _finished(call: Call, job_id: str) -> Folder:
+def finished_job(call: Call, job_id: str) -> Folder:
     folder = call.find("jobs", job_id)
     ending = folder.ending()
     if ending is None:

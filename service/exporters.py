@@ -68,7 +68,7 @@ class Exporters:
             [sys.executable, "-P", "-m", "service.exporting"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            process_group=0,
         )
         self._all.add(process)
         return process

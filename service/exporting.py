@@ -21,7 +21,7 @@ from worker.jobs.folders import Folder
 from worker.jobs.results import Result
 
 # So that status requests come first.
-_NICENESS = 5
+_NICENESS = 10
 
 
 def kept_path(folder: Folder, name: str, suffix: str) -> Path:

@@ -4,7 +4,7 @@ import os
 import sys
 
 # So that the API answers promptly on a machine whose every core is computing.
-_NICENESS = 5
+_NICENESS = 10
 
 
 def main(cores: int) -> None:

@@ -55,12 +55,13 @@ class Child:
 
     def _start(self) -> None:
         self._began = time.monotonic()
-        # Its own session, so that Ctrl-C reaches only the launcher, which stops parts in order.
+        # Its own group, so that Ctrl-C reaches only the launcher, which stops parts in order.
+        # Not its own session: Linux shares the cores between sessions whatever their niceness.
         self._process = subprocess.Popen(
             self._command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,
             preexec_fn=_die_with_parent if sys.platform == "linux" else None,
         )
 

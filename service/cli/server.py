@@ -1,6 +1,7 @@
 """The HTTP server."""
 
 import gc
+import sys
 from types import FrameType
 
 import uvicorn
@@ -16,6 +17,8 @@ class ApiServer(uvicorn.Server):
         self._app = create_app(settings)
         # Else each full collection walks every loaded library, and stalls all requests.
         gc.freeze()
+        # A request passes between threads several times, and each pass can wait this long.
+        sys.setswitchinterval(0.001)
         super().__init__(
             uvicorn.Config(
                 self._app,

@@ -12,8 +12,8 @@ from api_schemas.frame import Frame
 from service.paper.jobs import PaperJobs
 from service.render.canvas import HALO, Map, new_figure
 
-# The paper gives no starts. One is deep in the southern gyre, and a row lies near its edge.
-_OCEAN_STARTS = [[0.5, 0.25], *([0.7, y] for y in np.linspace(0.46, 0.495, 36))]
+# The paper gives no starts. One is deep in the southern gyre, and a row lies across its edge.
+_OCEAN_STARTS = [[0.5, 0.25], *([0.5, y] for y in np.linspace(0.49, 0.51, 41))]
 
 
 def _ocean(jobs: PaperJobs) -> bytes:

@@ -11,13 +11,12 @@ from api_schemas.studies import SPECS
 from benchmarks import plain
 from benchmarks.measure import best_of, print_table
 from benchmarks.peers import truth
-from benchmarks.service import request_array
+from benchmarks.service import ESCAPE, request_array
 from tests.support.stack import Served
 from worker.flows.simulation import ignore_progress
 from worker.studies import build_study
 
 COLUMNS = ("Work", "Against", "Its time (s)", "Ours (s)", "Ratio", "Its error", "Ours")
-ESCAPE = {"control": {"gain": 0.15}, "particles": 10_000, "seed": 1}
 
 
 def ratio(theirs, ours, repeats=2):

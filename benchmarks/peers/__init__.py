@@ -10,14 +10,11 @@ import numpy as np
 
 from benchmarks.measure import best_of, print_table
 from benchmarks.peers import truth
-from benchmarks.service import request_array
+from benchmarks.service import GYRE_GRID, SEA_FILE, SEA_GRID, request_array
 from tests.support.stack import Served
 
 HERE = Path(__file__).parent
 ENVIRONMENT = HERE.parents[1] / ".venv-peers"
-SEA_FILE = HERE.parents[2] / "shared" / "currents" / "derived_duacs_westmed_91d.nc"
-GYRE_GRID = {"x": [0, 2], "y": [0, 1], "nx": 1201, "ny": 601}
-SEA_GRID = {"x": [-1, 9], "y": [36.5, 43], "nx": 1001, "ny": 667}
 CHECKED_POINTS = 300
 COLUMNS = ("Work", "Peer", "Its time (s)", "Ours (s)", "Ratio", "Its error", "Ours")
 

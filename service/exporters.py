@@ -63,7 +63,7 @@ class Exporters:
         return self._start()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        # Its own session, so that Ctrl-C lets a reply finish. It ends when its input closes.
+        # Its own group, so that Ctrl-C lets a reply finish. It ends when its input closes.
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "service.exporting"],
             stdin=subprocess.PIPE,

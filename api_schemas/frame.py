@@ -139,6 +139,10 @@ class Frame(Model):
         """On the sphere, the same longitude within 180 degrees of `near`."""
         return x - 360 * round((x - near) / 360) if self.geographic else x
 
+    def turn(self, x: float, near: float) -> float:
+        """The whole turns, in degrees, that `unwrap` adds to x."""
+        return self.unwrap(x, near) - x
+
     def unit_lengths(self, y: float) -> tuple[float, float]:
         """The length of one unit of x and of y, at this y."""
         if not self.geographic:

@@ -99,7 +99,7 @@ def _probes(area: Any, dataset: StoredDataset) -> Iterator[tuple[Any, Any]]:
             yield x[None, :], rows[:, None]
         return
     facts = dataset.facts
-    turn = facts.frame.unwrap(facts.meridian, area.meridian(facts.frame)) - facts.meridian
+    turn = facts.frame.turn(facts.meridian, area.meridian(facts.frame))
     extent = (facts.x[0] + turn, facts.x[1] + turn, *facts.y)
     shape = region_geometry(area, facts.frame, extent)
     if not shape.is_empty:

@@ -18,7 +18,7 @@ _CIRCLE_POINTS = 180
 def region_geometry(region: AnyRegion, frame: Frame, view: Bounds) -> Any:
     """The region, in the view's longitudes. A box's open sides end at the view's."""
     meridian = region.meridian(frame)
-    turn = frame.unwrap(meridian, sum(view[:2]) / 2) - meridian
+    turn = frame.turn(meridian, sum(view[:2]) / 2)
     if isinstance(region, Box):
         bounds = np.add(region.bounds(frame), (turn, turn, 0, 0))
         west, east, south, north = np.where(np.isfinite(bounds), bounds, view)

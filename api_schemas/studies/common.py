@@ -226,7 +226,7 @@ def closed_bounds(stay_in: AnyRegion, facts: FlowFacts, within_domain: bool = Tr
     """The bounds of a region that a table must cover."""
     west, east, south, north = stay_in.bounds(facts.frame)
     if within_domain:
-        turn = facts.frame.unwrap(facts.meridian, stay_in.meridian(facts.frame)) - facts.meridian
+        turn = facts.frame.turn(facts.meridian, stay_in.meridian(facts.frame))
         if not facts.wraps:
             west, east = max(west, facts.x[0] + turn), min(east, facts.x[1] + turn)
         south, north = max(south, facts.y[0]), min(north, facts.y[1])

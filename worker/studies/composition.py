@@ -84,7 +84,7 @@ class ComposedSeriesStudy(SeriesStudy):
     def _lattice(self) -> Lattice:
         """Over as much of the flow's domain as the particles can reach."""
         grid, facts = self._grid, self.facts
-        turn = self.frame.unwrap(facts.meridian, sum(grid.x) / 2) - facts.meridian
+        turn = self.frame.turn(facts.meridian, sum(grid.x) / 2)
         reach, axes = facts.max_speed * abs(self.timing.duration), []
         for (low, high), count, domain, length in zip(
             (grid.x, grid.y),

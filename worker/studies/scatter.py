@@ -41,7 +41,7 @@ def scatter_in(
 def _search_box(region: AnyRegion, simulation: Simulation) -> Bounds:
     """The region's bounds. An open side ends where the flow's domain does."""
     facts = simulation.flow.facts
-    turn = facts.frame.unwrap(facts.meridian, region.meridian(facts.frame)) - facts.meridian
+    turn = facts.frame.turn(facts.meridian, region.meridian(facts.frame))
     domain = (facts.x[0] + turn, facts.x[1] + turn, *facts.y)
     own = region.bounds(facts.frame)
     west, east, south, north = (

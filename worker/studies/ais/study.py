@@ -141,7 +141,7 @@ class AisStudy(Study[AisSpec]):
         walls = (-math.inf, math.inf) * 2
         if self.spec.boundary != "open":
             box, middle = domain_shape(self.facts), targets.x_edges.mean()
-            turn = self.frame.unwrap(box.center_x, middle) - box.center_x
+            turn = self.frame.turn(box.center_x, middle)
             walls = (box.west + turn, box.east + turn, box.south, box.north)
         return KickTransfer(
             np.array([joined(parts, "x"), joined(parts, "y")]),

@@ -50,7 +50,7 @@ class Cycle:
         area = math.prod(sides_of(frame, widened(frame, extent, margin)))
         spacing = max(spread / _CELLS_IN_A_SPREAD, math.sqrt(area / most_nodes))
         west, east, south, north = widened(frame, extent, margin + 3 * spacing)
-        turn = frame.unwrap(mirrors.center_x, (west + east) / 2) - mirrors.center_x
+        turn = frame.turn(mirrors.center_x, (west + east) / 2)
         bounds = (
             max(west, mirrors.west + turn),
             min(east, mirrors.east + turn),

@@ -36,7 +36,7 @@ def enclosure(simulation: Simulation, region: AnyRegion) -> Bounds:
     facts, limits = simulation.flow.facts, simulation.limits
     bounds = np.array(region.bounds(facts.frame))
     for walls in (limits.mirrors, limits.walls):
-        turn = facts.frame.unwrap(walls.center_x, region.meridian(facts.frame)) - walls.center_x
+        turn = facts.frame.turn(walls.center_x, region.meridian(facts.frame))
         bounds[::2] = np.maximum(bounds[::2], (walls.west + turn, walls.south))
         bounds[1::2] = np.minimum(bounds[1::2], (walls.east + turn, walls.north))
     return bounds[0], bounds[1], bounds[2], bounds[3]
@@ -65,7 +65,7 @@ class ExitLattice:
 
         spread, mirrors = simulation.motion.sigma * math.sqrt(self.dt), simulation.limits.mirrors
         per_x, per_y = unit_lengths(self.frame, np.linspace(*bounds[2:], 9))
-        turn = self.frame.unwrap(mirrors.center_x, sum(bounds[:2]) / 2) - mirrors.center_x
+        turn = self.frame.turn(mirrors.center_x, sum(bounds[:2]) / 2)
         walls_x = mirrors.west + turn, mirrors.east + turn
         self.x = _axis(bounds[:2], walls_x, spread / per_x.max())
         self.y = _axis(bounds[2:], (mirrors.south, mirrors.north), spread / per_y)

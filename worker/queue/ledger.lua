@@ -1,6 +1,7 @@
 -- The atomic operations of the ledger. ARGV[1] names one, and the rest are its arguments.
 --
---   corral:record:KEY   hash: chunks, done, advance, admitted, started, held, spent, slow,
+--   corral:record:KEY   hash: chunks, offered, done, advance, admitted, started, held, spent,
+--                       slow, stage:FIRST (how many chunks the stage from that chunk has),
 --                       deaths:UNIT, lapses:UNIT, share:UNIT, seen:BUILD
 --   corral:todo:KEY     list of unclaimed units: "plan", chunk numbers, "combine"
 --   corral:turns        list of keys with unclaimed units, served in rotation
@@ -67,7 +68,7 @@ local function restart(key)
   for _, field in ipairs(redis.call('HKEYS', record(key))) do
     if string.match(field, '^share:') then redis.call('HDEL', record(key), field) end
   end
-  redis.call('HDEL', record(key), 'chunks', 'advance')
+  redis.call('HDEL', record(key), 'chunks', 'offered', 'advance')
   redis.call('HSET', record(key), 'done', 0, 'held', 0)
   redis.call('HSETNX', record(key), 'admitted', now)
   redis.call('DEL', todo(key))
@@ -102,8 +103,8 @@ function operations.admit(...)
   end
   for _, key in ipairs(redis.call('LRANGE', TURNS, 0, -1)) do has_turn[key] = true end
   for _, key in ipairs({...}) do
-    local done, chunks = unpack(redis.call('HMGET', record(key), 'done', 'chunks'))
-    local unfinished = math.max((chunks or 0) - (done or 0), 1)
+    local done, offered = unpack(redis.call('HMGET', record(key), 'done', 'offered'))
+    local unfinished = math.max((offered or 0) - (done or 0), 1)
     local waiting = redis.call('LLEN', todo(key))
     if not done or waiting + (leased[key] or 0) ~= unfinished then
       restart(key)
@@ -159,19 +160,31 @@ function operations.renew(lease, seconds, share)
   return 1
 end
 
-function operations.complete(lease, chunks)
+function operations.complete(lease, ...)
   local key, unit = parts(lease)
-  if not release(lease) then return end
+  if not release(lease) then return 0 end
   if unit == 'plan' then
-    redis.call('HSET', record(key), 'chunks', chunks)
-    for chunk = chunks - 1, 0, -1 do offer(key, chunk) end
+    local chunks = 0
+    for _, count in ipairs({...}) do
+      redis.call('HSET', record(key), 'stage:' .. chunks, count)
+      chunks = chunks + count
+    end
+    redis.call('HSET', record(key), 'chunks', chunks, 'offered', 0)
   else
     note_share(key, unit, 1)
     redis.call('HINCRBY', record(key), 'done', 1)
     redis.call('HINCRBY', COUNTS, 'chunks', 1)
   end
-  local counts = redis.call('HMGET', record(key), 'done', 'chunks')
-  if counts[1] == counts[2] then offer(key, 'combine') end
+  local done, offered, chunks = unpack(redis.call('HMGET', record(key), 'done', 'offered', 'chunks'))
+  if not done or done ~= offered then return 0 end
+  if done == chunks then
+    offer(key, 'combine')
+    return 0
+  end
+  local count = tonumber(redis.call('HGET', record(key), 'stage:' .. done))
+  for chunk = done + count - 1, tonumber(done), -1 do offer(key, chunk) end
+  redis.call('HINCRBY', record(key), 'offered', count)
+  return count
 end
 
 function operations.reap(grace)

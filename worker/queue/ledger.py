@@ -106,9 +106,10 @@ class Ledger:
         """False once the lease is lost or the work has been cancelled."""
         return bool(self._run("renew", lease.name, self.lease_seconds, float(share_done)))
 
-    def complete(self, lease: Lease, chunks: int = 0) -> None:
-        """Finish a chunk, or finish the plan with its number of chunks."""
-        self._run("complete", lease.name, chunks)
+    def complete(self, lease: Lease, *stages: int) -> int:
+        """Finish a chunk, or finish the plan with the number of chunks in each stage. Returns
+        how many chunks that has put on offer."""
+        return self._run("complete", lease.name, *stages)
 
     def hand_back(self, lease: Lease) -> None:
         """End a lease that is still held, with nothing counted against its unit."""

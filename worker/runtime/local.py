@@ -10,9 +10,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, wait
 from contextlib import contextmanager
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import loky
@@ -45,10 +46,10 @@ def run_locally(entry: Entry, settings: Settings, cores: int | None, report: Rep
         cores or loky.cpu_count(), timeout=_IDLE_SECONDS, initializer=_prepare, env=_ENVIRONMENT
     )
 
-    def run_all(unit: Callable[..., Any], count: int, start: float, end: float) -> list[Any]:
+    def run_all(unit: Callable[..., Any], indices: range, start: float, end: float) -> list[Any]:
         with tempfile.NamedTemporaryFile(prefix="corral-progress-") as file:
-            shares = np.memmap(file.name, np.float32, "w+", shape=count)
-            futures = [pool.submit(unit, entry, settings, file.name, n) for n in range(count)]
+            shares = np.memmap(file.name, np.float32, "w+", shape=indices.stop)[indices.start :]
+            futures = [pool.submit(unit, entry, settings, file.name, n) for n in indices]
             try:
                 while True:
                     done, waiting = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
@@ -63,19 +64,20 @@ def run_locally(entry: Entry, settings: Settings, cores: int | None, report: Rep
 
     try:
         # One process goes first, so that the kernels are compiled once.
-        (chunks,) = run_all(_plan, 1, 0, 0)
-        if chunks:
-            run_all(_chunk, chunks, 0, 0.95)
-        run_all(_finish, 1, 0.95 if chunks else 0, 1)
+        (stages,) = run_all(_plan, range(1), 0, 0)
+        chunks = sum(stages)
+        for first, last in pairwise(accumulate(filter(None, stages), initial=0)):
+            run_all(_chunk, range(first, last), 0.95 * first / chunks, 0.95 * last / chunks)
+        run_all(_finish, range(1), 0.95 if chunks else 0, 1)
     except (loky.BrokenProcessPool, MemoryError) as error:
         raise StudyError(
             "A process died, most likely for lack of memory. Ask for less, or for fewer `cores`."
         ) from error
 
 
-def _plan(entry: Entry, settings: Settings, progress: str, index: int) -> int:
+def _plan(entry: Entry, settings: Settings, progress: str, index: int) -> Sequence[int]:
     with _opened(entry, settings, progress, index) as (work, _):
-        return work.chunk_count
+        return work.stages
 
 
 def _chunk(entry: Entry, settings: Settings, progress: str, index: int) -> None:

@@ -92,11 +92,7 @@ class Runner:
         work = open_work(entry, self.lifecycle.settings)
         fields = about(entry, unit=lease.unit, worker=self.worker.name)
         if lease.unit == PLAN:
-            # This process takes a chunk itself, and its lease keeps it off the list.
-            workers = lifecycle.ledger.workers() if work.chunk_count > 1 else []
-            idle = [worker for worker in workers for _ in range(worker.cores - worker.busy)]
-            lifecycle.ledger.complete(lease, work.chunk_count)
-            lifecycle.wakeup.send(idle[: work.chunk_count - 1])
+            self._complete(lease, *work.stages)
         elif lease.unit == COMBINE:
             _log.debug("combining", extra=fields)
             with lifecycle.succeeding(entry) as draft:
@@ -108,7 +104,18 @@ class Runner:
                 _log.debug("chunk started", extra=fields)
                 work.store_chunk(index, self._report)
                 _log.debug("chunk stored", extra=fields)
-            lifecycle.ledger.complete(lease)
+            self._complete(lease)
+
+    def _complete(self, lease: Lease, *stages: int) -> None:
+        """Wake others if that begins a stage. This process takes one of its chunks itself."""
+        ledger = self.lifecycle.ledger
+        if (offered := ledger.complete(lease, *stages)) > 1:
+            idle = [
+                worker
+                for worker in ledger.workers()
+                for _ in range(worker.cores - worker.busy - (worker.name == self.worker.name))
+            ]
+            self.lifecycle.wakeup.send(idle[: offered - 1])
 
     def _report(self, share_done: float) -> None:
         now = time.monotonic()

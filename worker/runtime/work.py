@@ -1,6 +1,7 @@
 """Jobs and ingests in the one shape that the runner knows: chunks, then a finish."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Protocol
 
@@ -15,6 +16,7 @@ from worker.build import BUILD
 from worker.flows.simulation import Report
 from worker.ingest.isolation import ingest_isolated
 from worker.model.errors import StudyError
+from worker.model.results import Arrays
 from worker.runtime.model_dataset import publish_currents
 from worker.settings import Settings
 from worker.store.catalog import Catalog
@@ -24,6 +26,7 @@ from worker.studies import make_study, resolve_spec
 
 class Work(Protocol):
     chunk_count: int
+    stages: Sequence[int]
 
     def store_chunk(self, index: int, report: Report) -> None: ...
 
@@ -46,20 +49,25 @@ class _Job:
         self._study = make_study(_spec_of(entry, catalog), catalog)
         self._chunks = self._study.chunks()
         self.chunk_count = len(self._chunks)
+        self.stages: Sequence[int] = self._study.stages()
 
     def store_chunk(self, index: int, report: Report) -> None:
+        self._study.part = partial(self._part, report=report)
         self._entry.put_chunk(index, self._study.run_chunk(self._chunks[index], report))
 
     def finish(self, into: Path, report: Report) -> None:
-        for index in range(self.chunk_count):
-            # The ledger also counts chunks that a worker of another build has stored.
-            if not self._entry.has_chunk(index):
-                self.store_chunk(index, report)
-        parts = [self._entry.chunk(index) for index in range(self.chunk_count)]
+        self._study.part = partial(self._part, report=report)
+        parts = [self._study.part(index) for index in range(self.chunk_count)]
         result = self._study.combine(parts, report)
         if result.spec.makes_dataset:
             result = publish_currents(result, self._entry, Settings().max_dataset_bytes)
         result.save(into)
+
+    def _part(self, index: int, report: Report) -> Arrays:
+        # The ledger also counts chunks that a worker of another build has stored.
+        if not self._entry.has_chunk(index):
+            self.store_chunk(index, report)
+        return self._entry.chunk(index)
 
 
 _open_job = lru_cache(maxsize=4)(_Job)
@@ -86,6 +94,7 @@ def _spec_of(entry: Entry, catalog: Catalog) -> JobSpec:
 
 class _Ingest:
     chunk_count = 0
+    stages: Sequence[int] = ()
 
     def __init__(self, entry: Entry, settings: Settings) -> None:
         self._entry = entry

@@ -45,6 +45,18 @@ def test_each_chunk_is_claimed_once_and_combining_comes_last(url):
     assert ledger.claim(LARGE).unit == COMBINE
 
 
+def test_a_stage_is_offered_once_the_one_before_has_ended(url):
+    ledger = Ledger(url, 60)
+    ledger.admit("jobs-a")
+    assert ledger.complete(ledger.claim(LARGE), 2, 0, 1, 3) == 2
+    for units, offers in ((["0", "1"], [0, 1]), (["2"], [3]), (["3", "4", "5"], [0, 0, 0])):
+        ledger.admit("jobs-a")  # finds nothing to mend
+        leases = claim_all(ledger)
+        assert [lease.unit for lease in leases] == units
+        assert [ledger.complete(lease) for lease in leases] == offers
+    assert ledger.claim(LARGE).unit == COMBINE
+
+
 def test_an_expired_lease_is_offered_again_and_its_holder_is_fenced_out(url):
     ledger = Ledger(url, 0.2)
     planned(ledger, "jobs-a", 1)

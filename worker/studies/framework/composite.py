@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any
 
 from worker.flows.simulation import Report
@@ -20,11 +21,26 @@ class CompositeStudy(Study[Spec]):
 
     @cached_property
     def members(self) -> Sequence[Study[Any]]:
-        return self.build_members()
+        members = self.build_members()
+        for member in members:
+            member.part = partial(self._part_of, member)
+        return members
 
     @cached_property
     def _shares(self) -> list[tuple[Study[Any], range]]:
-        return [(member, chunk) for member in self.members for chunk in member.chunks()]
+        """Every member's first stage, then every member's second."""
+        staged = []
+        for member in self.members:
+            stages = [stage for stage, count in enumerate(member.stages()) for _ in range(count)]
+            staged += [(n, member, chunk) for n, chunk in zip(stages, member.chunks(), strict=True)]
+        return [share[1:] for share in sorted(staged, key=lambda share: share[0])]
+
+    def _part_of(self, member: Study[Any], index: int) -> Arrays:
+        return self.part([n for n, share in enumerate(self._shares) if share[0] is member][index])
+
+    def stages(self) -> list[int]:
+        stages = (member.stages() for member in self.members)
+        return [sum(counts) for counts in zip_longest(*stages, fillvalue=0)]
 
     def chunks(self) -> list[range]:
         return [range(index, index + 1) for index in range(len(self._shares))]

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -17,7 +18,7 @@ from api_schemas.slips import Extent, describe_miss
 from api_schemas.studies.common import MOST_PARTICLES_IN_A_CHUNK, NoisySpec, StudySpec
 from api_schemas.studies.job import Summary
 from worker.flows.flow import Flow
-from worker.flows.simulation import Report, Simulation
+from worker.flows.simulation import Report, Simulation, ignore_progress
 from worker.kernels.compiler import Floats
 from worker.kernels.stepping.block import BLOCK_SIZE
 from worker.model.bathymetry import WATER_DEPTH
@@ -38,6 +39,16 @@ class Computation(ABC):
     def chunks(self) -> list[range]:
         """Ranges of items. They depend on the spec alone, so results never depend on workers."""
 
+    def stages(self) -> list[int]:
+        """How many of the chunks each stage has. A stage starts once the one before has ended."""
+        return [len(self.chunks())]
+
+    @cached_property
+    def part(self) -> Callable[[int], Arrays]:
+        """The arrays of a chunk of an earlier stage, by its index. A worker sets this to read
+        them from the store. Otherwise they are computed on first use."""
+        return lambda index: self._computed(index, ignore_progress)
+
     @abstractmethod
     def run_chunk(self, items: range, report: Report) -> Arrays: ...
 
@@ -46,13 +57,26 @@ class Computation(ABC):
 
     def run(self, report: Report) -> Result:
         """Every chunk, then the combining, in this process."""
-        chunks = self.chunks()
+        count = len(self._ranges)
         parts = list[Arrays]()
-        for chunk in chunks:
-            parts.append(
-                self.run_chunk(chunk, lambda share: report((len(parts) + share) / len(chunks)))
-            )
-        return self.combine(parts, lambda _: report(1))
+        for index in range(count):
+            parts.append(self._computed(index, lambda share: report((len(parts) + share) / count)))
+        result = self.combine(parts, lambda _: report(1))
+        self._parts.clear()
+        return result
+
+    @cached_property
+    def _ranges(self) -> list[range]:
+        return self.chunks()
+
+    @cached_property
+    def _parts(self) -> dict[int, Arrays]:
+        return {}
+
+    def _computed(self, index: int, report: Report) -> Arrays:
+        if index not in self._parts:
+            self._parts[index] = self.run_chunk(self._ranges[index], report)
+        return self._parts[index]
 
 
 class Study(Computation, Generic[Spec]):

@@ -57,6 +57,8 @@ class ProcessList(Model):
 class JobStatus(Model):
     job_id: str = Field(serialization_alias="jobID")
     process_id: str = Field(serialization_alias="processID")
+    name: str | None = None
+    """As given with the request."""
     type: Literal["process"] = "process"
     status: JobState
     progress: int = Field(ge=0, le=100)

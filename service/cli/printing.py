@@ -58,9 +58,10 @@ def print_jobs(jobs: list[Document]) -> None:
         print("There are no jobs. Start one with `corral run SPEC`.", file=sys.stderr)
     for job in jobs:
         why = f"  {job['message']}" if job["status"] == "failed" else ""
+        name = f"  {job['name']!r}" if "name" in job else ""
         print(
             f"{job['jobID']}  {job['created'][:19]}Z  {job['processID']:<13}  "
-            f"{job['status']:<10} {job['progress']:>3}%{why}"
+            f"{job['status']:<10} {job['progress']:>3}%{name}{why}"
         )
 
 

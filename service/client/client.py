@@ -125,10 +125,18 @@ class Client:
         """Its inputs with their schemas, its outputs, and an example."""
         return self.document("GET", f"/processes/{process}")
 
-    def submit(self, process: str, inputs: Mapping[str, Any] | None = None, **more: Any) -> Job:
+    def submit(
+        self,
+        process: str,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        name: str | None = None,
+        **more: Any,
+    ) -> Job:
         """Inputs come as a mapping, as keywords, or both. Currents as `flow` or among `others`,
-        and logs as `track`, are uploaded once."""
-        body = {"inputs": with_uploads(merged_inputs(inputs, more), self._flow, self._track_id)}
+        and logs as `track`, are uploaded once. `name` is what lists of jobs call it."""
+        uploaded = with_uploads(merged_inputs(inputs, more), self._flow, self._track_id)
+        body = {"inputs": uploaded} | ({"name": name} if name else {})
         return self.job(
             self.document("POST", f"/processes/{process}/execution", json=body)["jobID"]
         )
@@ -138,10 +146,12 @@ class Client:
         process: str,
         inputs: Mapping[str, Any] | None = None,
         on_progress: Callable[[Status], object] | None = None,
+        *,
+        name: str | None = None,
         **more: Any,
     ) -> Job:
         """Submit a job and wait for it. An interruption cancels it."""
-        job = self.submit(process, merged_inputs(inputs, more))
+        job = self.submit(process, merged_inputs(inputs, more), name=name)
         try:
             return job.wait(on_progress)
         except KeyboardInterrupt:

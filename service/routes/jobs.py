@@ -68,6 +68,7 @@ def job_status(call: Call, entry: Entry) -> JobStatus:
     return JobStatus(
         job_id=entry.id,
         process_id=request["process"],
+        name=request.get("name"),
         created=request["created"],
         updated=state.get("finished") or timestamp(),
         links=links,

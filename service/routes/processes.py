@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from fastapi import APIRouter, Response
-from pydantic import BaseModel, ValidationError, create_model
+from pydantic import BaseModel, Field, ValidationError, create_model
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas import __version__
@@ -27,6 +27,8 @@ from worker.store.entries import Entry
 
 class Execute(Model):
     inputs: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
+    name: str | None = Field(default=None, max_length=200)
+    """What lists of jobs call it."""
     outputs: Any = None
     """Ignored: every output is linked from the results."""
     response: Any = None
@@ -112,19 +114,20 @@ def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Entry:
     if earlier := call.earlier(given):
         return earlier
     try:
-        inputs = Execute.model_validate(given).inputs
+        asked = Execute.model_validate(given)
     except ValidationError as error:
         problems = field_problems(error.errors(), given, Execute)
         hint = 'the body must be {"inputs": {...}}, with every input inside'
         raise InvalidInputError(
-            [p.model_copy(update={"message": hint}) for p in problems]
+            [p if p.field == "name" else p.model_copy(update={"message": hint}) for p in problems]
         ) from None
     store = call.lifecycle.store
-    inputs = with_samples(call, inputs)
+    inputs = with_samples(call, asked.inputs)
     spec = admit(spec_type, inputs, store, call.owner, call.lifecycle.settings)
     synthetic = any(labels_of(Entry.from_key(store, key)) for key in spec.uses())
     with call.creating("jobs") as entry:
         request = {"process": spec.process, "uses": spec.uses(), "synthetic": synthetic}
+        request["name"] = asked.name or None
         request["defaulted"] = defaulted(spec, inputs)
         return call.submit(entry, request, spec.model_dump(mode="json", exclude_none=True))
 

@@ -37,6 +37,17 @@ def test_every_study_runs_on_a_dataset_and_every_link_works(api, coastal_flow, p
             assert reply.content.startswith(b"\x89PNG") == (suffix == "png")
 
 
+def test_a_job_keeps_its_name_as_text(api):
+    path = "/processes/trajectories/execution"
+    body = {"inputs": {"points": [[1, 0.5]]}, "name": "<b>Sète</b>, leg 2"}
+    status = api.post(path, json=body).json()
+    listed = {job["jobID"]: job.get("name") for job in api.get("/jobs").json()["jobs"]}
+    assert status["name"] == listed[status["jobID"]] == body["name"]
+    (problem,) = api.post(path, json=body | {"name": "n" * 201}).json()["errors"]
+    assert problem["field"] == "name" and "200" in problem["message"]
+    assert api.post(path, content=rb'{"name": "\ud800"}').status_code == 422
+
+
 def test_discovery_leads_to_examples_that_are_accepted(api):
     links = {link["rel"].split("/")[-1]: link["href"] for link in api.get("/").json()["links"]}
     assert api.get(links["conformance"]).json()["departures"]

@@ -18,6 +18,7 @@ USUAL = (
     "service",
     "responses",
     "scale",
+    "serial",
     "load",
 )
 NAMES = (*USUAL, "soak")

@@ -1,0 +1,67 @@
+"""A job of a little over ten seconds for each study, and for each method that splits otherwise.
+
+A `flow` may be a file, or "sample-sea". A `track` is a function that gives a table of fixes.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from api_schemas.studies import SPECS
+
+MEDITERRANEAN = Path(__file__).parents[2] / "shared" / "currents" / "derived_duacs_westmed_91d.nc"
+
+
+def gyre(nx, ny, **inputs):
+    return {"grid": {"x": [0, 2], "y": [0, 1], "nx": nx, "ny": ny}, **inputs}
+
+
+def sea(nx, ny, **inputs):
+    grid = {"x": [-1, 9], "y": [36.5, 43], "nx": nx, "ny": ny}
+    return {"flow": MEDITERRANEAN, "grid": grid, "duration": "20d", **inputs}
+
+
+def example(process, **changes):
+    inputs = SPECS[process].example | changes
+    return process, inputs | ({"flow": inputs["flow"]["id"]} if "flow" in inputs else {})
+
+
+def drifters():
+    """Random walks in the sample sea, with a fix every hour."""
+    steps = np.random.default_rng(1).normal(0, 0.005, (400, 28 * 24, 2))
+    hours = np.datetime64("2025-06-01T00:00") + np.arange(28 * 24) * np.timedelta64(1, "h")
+    return "drifter,time,lon,lat\n" + "".join(
+        f"{name},{hour},{x:.4f},{y:.4f}\n"
+        for name, path in enumerate(steps.cumsum(axis=1) + np.array([-30.5, 30]))
+        for hour, (x, y) in zip(hours, path, strict=True)
+    )
+
+
+CASES = {
+    "trajectories": ("trajectories", gyre(560, 280, duration=1200, path_points=201)),
+    "ftle": ("ftle", sea(3001, 2001)),
+    "ftle-series": ("ftle", gyre(1201, 601, frames={"count": 16})),
+    "ftle-composed": ("ftle", gyre(1201, 601, frames={"count": 60, "compose": True})),
+    "fsle": ("fsle", gyre(1001, 501, separation=0.002, final_separation=0.2)),
+    "eddies": ("eddies", sea(1801, 1201, seed=1)),
+    "uncertainty": ("uncertainty", gyre(260, 130, seed=1)),
+    "ais": ("ais", gyre(600, 300, seed=1)),
+    "ais-noise": ("ais", gyre(200, 100, noise={"sigma": 0.05}, samples=400, seed=1)),
+    "ais-coherent": ("ais", sea(420, 280, method="coherent", sets=8, kick="5km", seed=1)),
+    "ais-localised": ("ais", sea(330, 220, seed=1)),
+    "escape-time": ("escape-time", {"particles": 650_000, "seed": 1}),
+    "escape-operator": ("escape-time", {"method": "operator", "noise": {"sigma": 0.02}}),
+    "sweep": example("sweep", particles=40_000),
+    "sweep-operator": example("sweep", method="operator", gains=[0.02 * n for n in range(8)]),
+    "basins": ("basins", gyre(801, 401)),
+    "corral-design": ("corral-design", {"seed": 1}),
+    "radial": ("radial", {"intervals": 2000, "gains": [0.02 * n for n in range(12)]}),
+    "ocean-model": ("ocean-model", {"cells": 128}),
+    "forecast-check": example(
+        "forecast-check", track=drifters, others=[{"interpolation": "cubic"}]
+    ),
+    "reach": example("reach", duration="25d"),
+    "policy": example("policy", min_mean_time=5000),
+    "loiter-plan": example("loiter-plan", duration="20d"),
+    "route-plan": example("route-plan"),
+}

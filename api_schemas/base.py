@@ -16,6 +16,7 @@ from pydantic import (
     WrapValidator,
 )
 
+from api_schemas.docstrings import describe_fields
 from api_schemas.positions import LONGEST_TEXT, LonLat, names_hemisphere, read_position
 
 # Far beyond any real input, and small enough that squares and products stay finite.
@@ -26,9 +27,12 @@ Value = TypeVar("Value")
 
 
 class Model(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
-    )
+    # A process uses few of the models, so each is built when first used.
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        describe_fields(cls)
 
 
 class SpecError(ValueError):

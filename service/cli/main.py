@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that --help is quick."""
 
+import gc
 import os
 from pathlib import Path
 from typing import Annotated
@@ -61,6 +62,7 @@ def serve(
     anonymous: Anonymous = False,
 ) -> None:
     """Start the broker, the workers and the API on this machine."""
+    gc.disable()  # until the server is made: imports make many objects, and no garbage
     from service.cli.launcher import serve_locally
 
     serve_locally(host, port, data_dir, workers or _cores(), anonymous)
@@ -74,6 +76,7 @@ def api(
     anonymous: Anonymous = False,
 ) -> None:
     """Run the API alone, against CORRAL_REDIS_URL."""
+    gc.disable()  # as in `serve`
     from service.cli.server import ApiServer
     from service.cli.startup import address_of, check_exposure, listen, load_settings
 

@@ -17,6 +17,7 @@ class ApiServer(uvicorn.Server):
         self._app = create_app(settings)
         # Else each full collection walks every loaded library, and stalls all requests.
         gc.freeze()
+        gc.enable()
         # A request passes between threads several times, and each pass can wait this long.
         sys.setswitchinterval(0.001)
         super().__init__(

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from api_schemas.base import Point, SpecError, required
 from api_schemas.moving import regions_during
@@ -135,6 +134,8 @@ class _Chart:
             allowed &= shapely.contains_xy(geometry, self._x, self._y)
         per_x, per_y = plan.frame.unit_lengths(float(plan.y.mean()))
         sides = per_y * (plan.y[1] - plan.y[0]), per_x * (plan.x[1] - plan.x[0])
+        from scipy import ndimage  # slow to load, and only some advice needs it
+
         self._clearance = ndimage.distance_transform_edt(allowed, sides) - min(sides) / 2
 
     def can_wait_at(self, point: Point) -> bool:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from worker.kernels.compiler import Floats
 from worker.studies.forecast_check.legs import Legs
@@ -90,4 +89,6 @@ def _autocovariance(legs: Legs, errors: Floats) -> _Autocovariance:
 
 
 def _lagged_sums(values: Floats) -> Floats:
-    return np.asarray(fftconvolve(values, values[::-1])[len(values) - 1 :])
+    """sum_i v_i v_(i + lag), by the Wiener-Khinchin theorem. Padding stops it wrapping round."""
+    power = abs(np.fft.rfft(values, 2 * len(values))) ** 2
+    return np.fft.irfft(power)[: len(values)]

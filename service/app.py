@@ -65,7 +65,7 @@ def create_app(settings: Settings) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     state = app.state
     sweeping = asyncio.create_task(_sweep(state.retention, state.lifecycle.settings.sweep_seconds))
-    warming = asyncio.create_task(state.exporters.warm_up())
+    warming = asyncio.create_task(_warm_up(state.exporters, state.lifecycle.settings))
     try:
         async with state.waiter.listening():
             yield
@@ -73,6 +73,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         sweeping.cancel()
         warming.cancel()
         await stop_children()
+
+
+async def _warm_up(exporters: Exporters, settings: Settings) -> None:
+    if settings.warm_exports:
+        await exporters.warm_up()
 
 
 async def _sweep(retention: Retention, seconds: float) -> None:

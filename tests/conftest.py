@@ -2,21 +2,25 @@ import os
 
 # As in the workers. It must be set before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Or each of the many child processes would compile every source file again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings
 
 from api_schemas.studies import SPECS
 from tests.support import seas
-from tests.support.stack import Served
+from tests.support.stack import USUAL_SETTINGS, Served
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+# Most services here are never asked for a picture.
+USUAL_SETTINGS["warm_exports"] = False
 
 
 @pytest.fixture(scope="session")
 def served(tmp_path_factory):
-    with Served(tmp_path_factory.mktemp("served")) as service:
+    with Served(tmp_path_factory.mktemp("served"), warm_exports=True) as service:
         yield service
 
 

@@ -31,6 +31,7 @@ class Settings(BaseSettings, JobLimits):
     max_attempts: PositiveInt = 5
     max_lapses: PositiveInt = 25
     export_processes: PositiveInt = 2
+    warm_exports: bool = True
     max_body_bytes: PositiveInt = 64 * 2**20
     max_nesting: PositiveInt = 32
     max_queued: PositiveInt = 2000

@@ -17,6 +17,8 @@ import psutil
 
 CORRAL = str(Path(sys.executable).with_name("corral"))
 WAIT = {"Prefer": "wait=120"}
+# For every service that is started, unless it is given others.
+USUAL_SETTINGS = {}
 
 
 def wait_for(condition, seconds=60):
@@ -38,6 +40,7 @@ def are_gone(processes):
 
 def clean_environment(**settings):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("CORRAL_")}
+    settings = USUAL_SETTINGS | settings
     return inherited | {f"CORRAL_{name.upper()}": str(value) for name, value in settings.items()}
 
 

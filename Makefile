@@ -10,7 +10,7 @@ run: $(INSTALLED)
 # Compiled once here, and not by each test process.
 kernels: $(INSTALLED)
 	$(BIN)/python -m compileall -q api_schemas corral service worker
-	$(BIN)/python -c "import worker.runtime.work"
+	$(BIN)/python -c "from worker.kernels.warming import fill_cache; fill_cache()"
 
 test: kernels
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)

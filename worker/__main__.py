@@ -1,5 +1,6 @@
 """`python -m worker CORES`, which `corral worker` runs."""
 
+import gc
 import os
 import sys
 
@@ -11,10 +12,19 @@ def main(cores: int) -> None:
     # Parallelism is by process. These must be set before NumPy loads.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    # Importing compiles or loads every kernel, once, before the pool's processes start.
+    gc.disable()  # imports make many objects, and no garbage
+    from worker.kernels.warming import start_compilers
+
+    if start_compilers(cores):
+        print("Compiling the kernels. Later starts will find them cached.", file=sys.stderr)
     from worker.queue.ledger import Worker
     from worker.runtime.tasks import run_worker
+    from worker.runtime.warm_up import warm_up
 
+    warm_up()
+    # A collection writes to every object, and so would unshare the forked processes' memory.
+    gc.freeze()
+    gc.enable()
     os.nice(_NICENESS)
     run_worker(Worker.on_this_host(cores))
 

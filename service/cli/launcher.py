@@ -46,7 +46,7 @@ def serve_locally(host: str, port: int, data_dir: Path, workers: int, anonymous:
             settings = settings.model_copy(update={"redis_url": url})
             children.append(broker)
         ledger = connect(settings)
-        print("Starting. The first start compiles the kernels.", file=sys.stderr)
+        print("Starting.", file=sys.stderr)
         children.append(Child("worker", *worker_command(settings, workers)))
         stack.callback(children[-1].stop, settings.drain_seconds)
 

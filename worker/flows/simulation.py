@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -145,8 +143,7 @@ class Simulation:
         count = self.motion.integrals
         if len(swarm.integrals) != count or swarm.integrals.size != count * len(swarm.x):
             raise ValueError("This swarm has other integrals: release it from this simulation.")
-        flow, control, integrand = map(_looked_up, (self._velocity, self._control, self._integrand))
-        functions = flow, control, integrand
+        functions = self._velocity, self._control, self._integrand
         block = new_block()
         step = steps.start
         released = np.count_nonzero(swarm.outcome != Outcome.NOT_RELEASED)
@@ -189,15 +186,6 @@ class Simulation:
     def _new_swarm(self, x: Floats, y: Floats, streams: np.ndarray | None) -> Swarm:
         swarm = new_swarm(x, y, streams, self.motion.controlled)
         return swarm._replace(integrals=np.zeros((self.motion.integrals, len(x))))
-
-
-@cache
-def _looked_up(function: Any) -> FieldFunction:
-    """Numba finds a function argument's code anew at each call, by hashing its signature, which
-    takes longer than a short run does. A kernel has only one signature."""
-    (compiled,) = function.overloads.values()
-    function.get_compile_result = lambda signature: compiled
-    return function
 
 
 def _clock(timing: Timing, steps_per_check: int = 1) -> Clock:

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 import platformdirs
 
 _PROJECT = Path(__file__).parents[2]
+# What it imports and does has no bearing on compiled code.
+_UNKEYED = "worker/kernels/dispatch.py"
 
 
 @contextmanager
@@ -39,13 +41,16 @@ def source_key(module: Path, project: Path = _PROJECT) -> str:
     return digest.hexdigest()[:16]
 
 
+def open_lock(path: str) -> IO[str]:
+    with _explaining_refusal():
+        return Path(path).open("a")
+
+
 class Locator:
     """Numba's interface for the place and the freshness of one function's cache."""
 
     def __init__(self, function: Any, file: str) -> None:
-        self._root = Path(
-            os.environ.get("CORRAL_CACHE_DIR") or platformdirs.user_cache_dir("corral")
-        )
+        self._root = _root()
         self._key = source_key(Path(file))
         self._line = function.__code__.co_firstlineno
         self._py_file = file  # numba names it in warnings
@@ -57,13 +62,8 @@ class Locator:
         return locator
 
     def ensure_cache_path(self) -> None:
-        try:
+        with _explaining_refusal():
             Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise RuntimeError(
-                f"Cannot keep compiled kernels in {self._root}: {error.strerror}. "
-                "Set CORRAL_CACHE_DIR to a writable folder."
-            ) from error
 
     def get_cache_path(self) -> str:
         return str(self._root / f"kernels-{self._key}")
@@ -75,6 +75,21 @@ class Locator:
         return str(self._line)
 
 
+def _root() -> Path:
+    return Path(os.environ.get("CORRAL_CACHE_DIR") or platformdirs.user_cache_dir("corral"))
+
+
+@contextmanager
+def _explaining_refusal() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RuntimeError(
+            f"Cannot keep compiled kernels in {_root()}: {error.strerror}. "
+            "Set CORRAL_CACHE_DIR to a writable folder."
+        ) from error
+
+
 @cache
 def _imported_by(module: Path, project: Path) -> set[Path]:
     names = []
@@ -84,4 +99,4 @@ def _imported_by(module: Path, project: Path) -> set[Path]:
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
     files = (project / f"{name.replace('.', '/')}.py" for name in names)
-    return {file for file in files if file.exists()}
+    return {file for file in files if file.exists()} - {project / _UNKEYED}

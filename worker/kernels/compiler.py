@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.kernels.cache import keyed_by_sources
+from worker.kernels.dispatch import Kernel
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,30 +19,32 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz"},
     # Kernels allocate nothing, so they need not pay for atomic reference counts.
     "_nrt": False,
+    # Or it is taken from whichever caller happens to be compiled first.
+    "forceinline": False,
 }
+# For what only kernels call. Each wrapper would be compiled too.
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(signature: Any) -> Callable[[Function], Function]:
-    """Compile an entry point now, or load it from the cache."""
+    """An entry point. It is loaded from the cache, or compiled, when it is first needed."""
 
-    def compiled(function: Function) -> Function:
-        with keyed_by_sources():
-            return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
+    def declared(function: Function) -> Function:
+        return cast(Function, Kernel(function, signature, _OPTIONS))
 
-    return compiled
+    return declared
 
 
 def inline(function: Function) -> Function:
     """Compile a function into the kernels that call it. A real call would stop vectorisation
     inside a particle loop, and outside one would copy its tuple arguments at every step."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(**_UNWRAPPED, **_OPTIONS | {"forceinline": True})(function))
 
 
 def apart(function: Function) -> Function:
     """Like `inline`, but called for real. For long functions with several callers, whose copies
     would slow the compiler."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_UNWRAPPED, **_OPTIONS)(function))
 
 
 def expanded(function: Function) -> Function:

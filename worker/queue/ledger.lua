@@ -2,7 +2,7 @@
 --
 --   corral:record:KEY   hash: chunks, offered, done, advance, admitted, started, held, spent,
 --                       slow, stage:FIRST (how many chunks the stage from that chunk has),
---                       deaths:UNIT, lapses:UNIT, share:UNIT, seen:BUILD
+--                       waits, deaths:UNIT, lapses:UNIT, share:UNIT, seen:BUILD
 --   corral:todo:KEY     list of unclaimed units: "plan", chunk numbers, "combine"
 --   corral:turns        list of keys with unclaimed units, served in rotation
 --   corral:leases       sorted set of "KEY UNIT WORKER PID TOKEN" by deadline
@@ -46,6 +46,7 @@ local function release(lease)
   redis.call('HDEL', held(worker), lease)
   if not is_open(key) then return false end
   redis.call('HINCRBY', record(key), 'held', -1)
+  redis.call('HDEL', record(key), 'waits')
   redis.call('HINCRBYFLOAT', record(key), 'spent', string.format('%.3f', now - began))
   return true
 end
@@ -158,6 +159,11 @@ function operations.renew(lease, seconds, share)
   redis.call('ZADD', LEASES, now + seconds, lease)
   note_share(key, unit, share)
   return 1
+end
+
+function operations.note_wait(lease, what)
+  local key = parts(lease)
+  if is_open(key) then redis.call('HSET', record(key), 'waits', what) end
 end
 
 function operations.complete(lease, ...)

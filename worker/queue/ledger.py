@@ -73,6 +73,7 @@ class Progress(NamedTuple):
     percent: int = 0
     chunks: int | None = None
     done: int = 0
+    waits_for: str | None = None
 
 
 class Ledger:
@@ -105,6 +106,10 @@ class Ledger:
     def renew(self, lease: Lease, share_done: float = 0.0) -> bool:
         """False once the lease is lost or the work has been cancelled."""
         return bool(self._run("renew", lease.name, self.lease_seconds, float(share_done)))
+
+    def note_wait(self, lease: Lease, what: str) -> None:
+        """Say what a unit waits for, or with an empty text that it runs again."""
+        self._run("note_wait", lease.name, what)
 
     def complete(self, lease: Lease, *stages: int) -> int:
         """Finish a chunk, or finish the plan with the number of chunks in each stage. Returns
@@ -165,14 +170,15 @@ class Ledger:
         return {name: int(count) for name, count in self._redis.hgetall("corral:counts").items()}
 
     def progress(self, key: str) -> Progress:
-        fields = ("started", "advance", "chunks", "done")
-        started, advance, chunks, done = self._redis.hmget(f"corral:record:{key}", fields)
+        fields = ("started", "advance", "chunks", "done", "waits")
+        started, advance, chunks, done, waits = self._redis.hmget(f"corral:record:{key}", fields)
         share = float(advance or 0) / max(int(chunks or 0), 1)
         return Progress(
             float(started) if started else None,
             int(_CHUNKS_PERCENT * share + 1e-6),
             int(chunks) if chunks else None,
             int(done or 0),
+            waits or None,
         )
 
     def configuration_warnings(self) -> list[str]:

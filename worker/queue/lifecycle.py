@@ -136,6 +136,8 @@ def _never_lower(entry: Entry, live: Progress) -> Progress:
 def _describe(progress: Progress) -> str:
     if progress.started is None:
         return "Waiting for a worker"
+    if progress.waits_for:
+        return f"Waiting for {progress.waits_for}"
     if progress.chunks is None:
         return "Splitting the work"
     if progress.done < progress.chunks:

@@ -5,6 +5,8 @@ import os
 import threading
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -14,6 +16,7 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from redis import RedisError
 
+from worker.kernels.dispatch import Kernel
 from worker.logs import start_logging
 from worker.queue.ledger import Ledger, Worker
 from worker.queue.lifecycle import JobLifecycle
@@ -81,6 +84,24 @@ def _runner() -> Runner:
     return Runner(JobLifecycle(_settings), worker, lambda: stop_began.value or None)
 
 
+@contextmanager
+def _explaining_wait(kernel: str) -> Iterator[None]:
+    """The heartbeat keeps the lease meanwhile."""
+
+    def note(what: str) -> None:
+        if lease := _runner().lease:
+            with suppress(RedisError):
+                _runner().lifecycle.ledger.note_wait(lease, what)
+
+    note(f"the kernel {kernel} to be compiled, which happens only once")
+    yield
+    note("")
+
+
+def _watch_compiling(**_: Any) -> None:
+    Kernel.waiting = _explaining_wait
+
+
 def _start_heartbeat(**_: Any) -> None:
     parent_pid = current_app.conf.corral_parent_pid
     threading.Thread(target=beat, args=(_runner(), parent_pid), daemon=True).start()
@@ -98,4 +119,5 @@ def _begin_to_stop(**_: Any) -> None:
 app.task(name=WORK_TASK)(work)
 signals.setup_logging.connect(_start_logging)
 signals.worker_process_init.connect(_start_heartbeat)
+signals.worker_process_init.connect(_watch_compiling)
 signals.worker_shutting_down.connect(_begin_to_stop)

@@ -28,7 +28,7 @@ def example(process, **changes):
 
 def drifters():
     """Random walks in the sample sea, with a fix every hour."""
-    steps = np.random.default_rng(1).normal(0, 0.005, (400, 28 * 24, 2))
+    steps = np.random.default_rng(1).normal(0, 0.005, (130, 28 * 24, 2))
     hours = np.datetime64("2025-06-01T00:00") + np.arange(28 * 24) * np.timedelta64(1, "h")
     return "drifter,time,lon,lat\n" + "".join(
         f"{name},{hour},{x:.4f},{y:.4f}\n"

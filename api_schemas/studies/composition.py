@@ -8,7 +8,7 @@ from api_schemas.grid import Grid
 from api_schemas.limits import Cost
 from api_schemas.stepping import Timing, count_steps
 
-MOST_FRAMES_IN_A_CHUNK = 16
+MOST_MAPS_IN_A_CHUNK = 16
 CHECKED_NODES = 200
 
 _LEG_IN_FLOW_STEPS = 25
@@ -38,14 +38,16 @@ class Composition:
     def cost(self, frames: int) -> Cost:
         """Of the maps and the checks, without the frames themselves."""
         legs = count_steps(self._timing.duration, self.leg)
-        sharing = min(math.ceil(frames / self.stride), MOST_FRAMES_IN_A_CHUNK)
-        maps = legs + (sharing - 1) * min(legs, self._legs_apart + 1)
+        # Frames that share no map bring a whole run of them, and the others only a few more.
+        apart = min(self.stride, frames)
+        maps = apart * legs + (frames - apart) * min(legs, self._legs_apart + 1)
         nodes = (self.x.nodes + 2) * (self.y.nodes + 2)
-        chunks = min(self.stride, frames) * math.ceil(frames / self.stride / sharing)
         steps = count_steps(min(self.leg, abs(self._timing.duration)), abs(self._timing.dt))
-        work = chunks * maps * nodes * steps + frames * 5 * CHECKED_NODES * self._timing.steps
-        memory = nodes * (_BYTES_PER_MAP_NODE * maps + _BYTES_PER_MOVING_NODE)
-        return Cost(work, memory + _BYTES_PER_LEG * sharing * legs)
+        work = maps * nodes * steps + frames * 5 * CHECKED_NODES * self._timing.steps
+        # One frame's in a row, and the chunks that they and the last frame's came in.
+        held = legs + min(maps, legs + self._legs_apart + 3 * MOST_MAPS_IN_A_CHUNK)
+        memory = nodes * (_BYTES_PER_MAP_NODE * held + _BYTES_PER_MOVING_NODE)
+        return Cost(work, memory + _BYTES_PER_LEG * maps)
 
 
 def _map_axes(grid: Grid, facts: FlowFacts, reach: float) -> list[Axis]:

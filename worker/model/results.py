@@ -14,6 +14,7 @@ from api_schemas.regions import Bounds
 from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec, Summary
 from worker.model.documents import Document, read_document, write_document
+from worker.model.pieces import Pieces
 from worker.model.restoring import restore
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -43,7 +44,8 @@ class Result:
     version: str = __version__
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.outputs[name].values
+        values: NDArray[Any] | Pieces = self.outputs[name].values
+        return np.asarray(values) if isinstance(values, Pieces) else values
 
     def summary_as(self, model: type[AnySummary]) -> AnySummary:
         """The summary as its study's model, or a base of that. `summary` is its JSON form."""
@@ -99,8 +101,11 @@ class Result:
 
     def save(self, folder: Path) -> None:
         for name, output in self.outputs.items():
-            values = np.ascontiguousarray(output.values)
-            np.save(array_file(folder, name), values, allow_pickle=False)
+            values: NDArray[Any] | Pieces = output.values
+            if isinstance(values, Pieces):
+                values.save(array_file(folder, name))
+            else:
+                np.save(array_file(folder, name), np.ascontiguousarray(values), allow_pickle=False)
         write_document(folder / "result.json", self.describe())
 
     @classmethod

@@ -1,5 +1,6 @@
 """The Celery worker: one task that drains the ledger, and a heartbeat in each process."""
 
+import gc
 import logging
 import os
 import threading
@@ -79,6 +80,7 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 
 @cache
 def _runner() -> Runner:
+    gc.freeze()  # so that collecting after each job need not look through the libraries
     worker = current_app.conf.corral_worker
     stop_began = current_app.conf.corral_stop_began
     return Runner(JobLifecycle(_settings), worker, lambda: stop_began.value or None)

@@ -1,5 +1,6 @@
 """Jobs and ingests in the one shape that the runner knows: chunks, then a finish."""
 
+import gc
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
@@ -40,13 +41,16 @@ def open_work(entry: Entry, settings: Settings) -> Work:
 def forget_finished_work() -> None:
     """A cached job holds its dataset's files open, which would keep a deleted one on the disk."""
     _open_job.cache_clear()
+    gc.collect()  # a study and its stages refer to each other
 
 
 class _Job:
     def __init__(self, entry: Entry) -> None:
         catalog = Catalog(entry.store, entry.owner())
         self._entry = entry
-        self._study = make_study(_spec_of(entry, catalog), catalog)
+        spec = _spec_of(entry, catalog)
+        self._study = make_study(spec, catalog)
+        self._study.only_saved = not spec.makes_dataset
         self._chunks = self._study.chunks()
         self.chunk_count = len(self._chunks)
         self.stages: Sequence[int] = self._study.stages()

@@ -1,9 +1,14 @@
 """A chunk's arrays in one file, since every file costs a sync: a line of JSON, then the bytes."""
 
 import json
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from io import BufferedReader
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from worker.model.results import Arrays
 
@@ -11,17 +16,48 @@ _FILE = "arrays"
 
 
 def save_chunk(folder: Path, arrays: Arrays) -> None:
-    index = [(name, values.dtype.str, values.shape) for name, values in arrays.items()]
+    index = {}
+    offset = 0
+    for name, values in arrays.items():
+        index[name] = values.dtype.str, values.shape, offset
+        offset += values.nbytes
     with (folder / _FILE).open("wb") as file:
         file.write(json.dumps(index).encode() + b"\n")
         for values in arrays.values():
             file.write(np.ravel(values).view(np.uint8).data)
 
 
-def load_chunk(folder: Path) -> Arrays:
-    with (folder / _FILE).open("rb") as file:
-        arrays = {name: np.empty(shape, kind) for name, kind, shape in json.loads(file.readline())}
-        for values in arrays.values():
+class StoredChunk(Mapping[str, NDArray[Any]]):
+    """It holds no array: each is read whenever it is asked for."""
+
+    def __init__(self, fetch: Callable[[], Path]) -> None:
+        self._fetch = fetch
+        self._folder: Path | None = None
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        kind, shape, offset = self._index[name]
+        values = np.empty(shape, kind)
+        with self._open() as file:
+            file.seek(len(file.readline()) + offset)
             if file.readinto(values.reshape(-1).view(np.uint8).data) != values.nbytes:
                 raise OSError(f"{file.name} is cut short")
-    return arrays
+        return values
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._index
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    @cached_property
+    def _index(self) -> dict[str, tuple[str, list[int], int]]:
+        with self._open() as file:
+            return dict(json.loads(file.readline()))
+
+    def _open(self) -> BufferedReader:
+        if not (self._folder and self._folder.exists()):  # a store may drop its local copy
+            self._folder = self._fetch()
+        return (self._folder / _FILE).open("rb")

@@ -33,7 +33,7 @@ from worker.model.restoring import restore
 from worker.model.results import Arrays, Result, array_file
 from worker.model.tracks import TRACK_FILE, Track
 from worker.store.base import Store, Usage
-from worker.store.chunks import load_chunk, save_chunk
+from worker.store.chunks import StoredChunk, save_chunk
 from worker.store.durable import is_disk_full
 
 Kind = Literal["jobs", "datasets", "tracks"]
@@ -125,7 +125,7 @@ class Entry:
             save_chunk(draft, arrays)
 
     def chunk(self, index: int) -> Arrays:
-        return load_chunk(self.store.fetch(self._chunk(index)))
+        return StoredChunk(lambda: self.store.fetch(self._chunk(index)))
 
     def shown_progress(self) -> tuple[int, float] | None:
         """The highest percentage that a client has seen, and the start that it was told."""

@@ -1,6 +1,7 @@
 """Escape statistics over lists of noise, gain and radius, and the paper's scaling laws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from api_schemas.studies.sweep import SweepSpec, SweepSummary
 from worker.flows.flow import Flow
 from worker.flows.simulation import Report
 from worker.kernels.compiler import Floats
-from worker.model.results import Output, Result
+from worker.model.results import Arrays, Output, Result
 from worker.numerics.line_fit import fit_line
 from worker.studies.escape_time.study import escape_study
 from worker.studies.framework.composite import CompositeStudy
@@ -35,6 +36,9 @@ class SweepStudy(CompositeStudy[Any]):
 
     def build_members(self) -> Sequence[Study[Any]]:
         return [escape_study(case, self.flow) for case in self._cases]
+
+    def result_of(self, number: int, parts: Sequence[Arrays] | None, report: Report) -> Result:
+        return replace(super().result_of(number, parts, report), outputs={})
 
     def conclude(self, results: list[Result], report: Report) -> Result:
         found = [result.summary_as(EscapeTimeSummary) for result in results]

@@ -24,11 +24,17 @@ from worker.studies.framework.study import (
     tally_outcomes,
 )
 
+_COST_OF_A_SAVED_POSITION = 10
+
 
 @computes(TrajectoriesSpec)
 class TrajectoriesStudy(Study[TrajectoriesSpec]):
     def particle_count(self) -> int:
         return len(self._origins)
+
+    def work(self) -> float:
+        saved = self.particle_count() * len(self._saved_steps())
+        return super().work() + _COST_OF_A_SAVED_POSITION * saved
 
     def chunks(self) -> list[range]:
         return self.split(self.particle_count())
@@ -49,26 +55,36 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
         final = np.column_stack([swarm.x, swarm.y])
         steps = np.ceil(np.nan_to_num(self.simulation.steps_taken(swarm)) - 1e-9)
         paths[np.arange(len(final)), np.searchsorted(saved_steps, steps)] = final
+        paths[np.isinf(paths)] = np.nan
         return {
             "paths": paths,
+            "corners": np.array(
+                [
+                    [bound.reduce(paths[..., n], None) for n in (0, 1)]
+                    for bound in (np.fmin, np.fmax)
+                ]
+            ),
             "final": final,
             "outcome": swarm.outcome,
             "elapsed": self.simulation.elapsed(swarm) - waited,
         }
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
-        paths = joined(parts, "paths")
         outcome = joined(parts, "outcome")
-        paths[np.isinf(paths)] = np.nan
         times = self.timing.start + self.timing.dt * np.array(self._saved_steps())
+
+        def each_particles(name: str, *shape: int) -> Floats:
+            return self.in_pieces((len(outcome), *shape), lambda: (part[name] for part in parts))
+
+        paths = each_particles("paths", len(times), 2)
         outputs = {
             "paths": Output(paths, ("particle", "time", "xy"), self.position_unit),
             "time": Output(times, ("time",), self.frame.date_unit),
             "origin": Output(self._origins, ("particle", "xy"), self.position_unit),
             "release_time": Output(self._release_times, ("particle",), self.frame.date_unit),
-            "final": Output(joined(parts, "final"), ("particle", "xy"), self.position_unit),
+            "final": Output(each_particles("final", 2), ("particle", "xy"), self.position_unit),
             "outcome": outcome_output(outcome, ("particle",)),
-            "elapsed": Output(joined(parts, "elapsed"), ("particle",), self.frame.time_unit),
+            "elapsed": Output(each_particles("elapsed"), ("particle",), self.frame.time_unit),
         }
         tally = tally_outcomes(outcome)
         summary = TrajectoriesSummary(
@@ -76,9 +92,10 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
             outcomes=name_outcomes(tally),
             warnings=loss_warnings(tally, "`final` is where they stopped."),
         )
-        corners = np.nanmin(paths, axis=(0, 1)), np.nanmax(paths, axis=(0, 1))
         regions = [*self.spec.corrals(), *filter(None, [self.spec.release])]
-        view = view_around(self.facts, np.vstack([*corners, self._origins]), regions)
+        view = view_around(
+            self.facts, np.vstack([joined(parts, "corners"), self._origins]), regions
+        )
         return self.result(summary, outputs, view)
 
     @cached_property

@@ -1,6 +1,8 @@
 """The paper's uncertainty measure: the share of a ball's samples that part from its centre."""
 
 from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from api_schemas.outcomes import Outcome
 from api_schemas.studies.uncertainty import UncertaintySpec, UncertaintySummary
 from worker.flows.metric import distance, travel
 from worker.flows.simulation import Report
+from worker.model.pieces import Pieces
 from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import grid_view, node_axes, nodes_at
 from worker.studies.framework.registry import computes
@@ -70,6 +73,7 @@ class UncertaintyStudy(Study[UncertaintySpec]):
         return self.result(summary, outputs, grid_view(grid))
 
     def across_frames(self, stacked: dict[str, Output]) -> dict[str, Output]:
-        worst = np.fmax.reduce(stacked["uncertainty"].values)
+        frames: Any = stacked["uncertainty"].values
+        worst = reduce(np.fmax, frames.read() if isinstance(frames, Pieces) else frames)
         title = self.spec.outputs["uncertain_region"]
         return {"uncertain_region": Output(worst, ("y", "x"), title=title)}

@@ -3,54 +3,59 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, partial
-from itertools import zip_longest
-from typing import Any
+from itertools import islice
 
 from worker.flows.simulation import Report
 from worker.model.results import Arrays, Result
-from worker.studies.framework.study import Spec, Study
+from worker.studies.framework.staged import Plan, StagedStudy, each
+from worker.studies.framework.study import Computation, Spec
 
 
-class CompositeStudy(Study[Spec]):
+class CompositeStudy(StagedStudy[Spec]):
+    """A subclass may put stages of its own before or after those of `plan`."""
+
     @abstractmethod
-    def build_members(self) -> Sequence[Study[Any]]: ...
+    def build_members(self) -> Sequence[Computation]: ...
 
     @abstractmethod
     def conclude(self, results: list[Result], report: Report) -> Result:
         """From each member's result."""
 
     @cached_property
-    def members(self) -> Sequence[Study[Any]]:
+    def members(self) -> Sequence[Computation]:
         members = self.build_members()
-        for member in members:
-            member.part = partial(self._part_of, member)
+        for number, member in enumerate(members):
+            member.part = partial(self._part_of, number)
         return members
 
-    @cached_property
-    def _shares(self) -> list[tuple[Study[Any], range]]:
+    def plan(self) -> Plan:
         """Every member's first stage, then every member's second."""
-        staged = []
-        for member in self.members:
-            stages = [stage for stage, count in enumerate(member.stages()) for _ in range(count)]
-            staged += [(n, member, chunk) for n, chunk in zip(stages, member.chunks(), strict=True)]
-        return [share[1:] for share in sorted(staged, key=lambda share: share[0])]
-
-    def _part_of(self, member: Study[Any], index: int) -> Arrays:
-        return self.part([n for n, share in enumerate(self._shares) if share[0] is member][index])
-
-    def stages(self) -> list[int]:
-        stages = (member.stages() for member in self.members)
-        return [sum(counts) for counts in zip_longest(*stages, fillvalue=0)]
-
-    def chunks(self) -> list[range]:
-        return [range(index, index + 1) for index in range(len(self._shares))]
-
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        member, chunk = self._shares[items.start]
-        return member.run_chunk(chunk, report)
+        return dict(self._layout[0])
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
-        owned: dict[Study[Any], list[Arrays]] = {member: [] for member in self.members}
-        for (member, _), part in zip(self._shares, parts, strict=True):
-            owned[member].append(part)
-        return self.conclude([member.combine(own, report) for member, own in owned.items()], report)
+        results = [self.result_of(number, parts, report) for number in range(len(self.members))]
+        return self.conclude(results, report)
+
+    def result_of(self, number: int, parts: Sequence[Arrays] | None, report: Report) -> Result:
+        """A member's. In a later stage there are no `parts`."""
+        read = self.part if parts is None else parts.__getitem__
+        own = [read(self.indices[stage][place]) for stage, place in self._layout[1][number]]
+        return self.members[number].combine(own, report)
+
+    @cached_property
+    def _layout(self) -> tuple[Plan, list[list[tuple[str, int]]]]:
+        """The members' stages; and for each member's chunks, their stage and place in it."""
+        plan = Plan()
+        places = list[list[tuple[str, int]]]()
+        for member in self.members:
+            chunks = iter(member.chunks())
+            places.append([])
+            for depth, count in enumerate(member.stages()):
+                tasks = plan.setdefault(name := f"members {depth}", [])
+                places[-1] += [(name, len(tasks) + n) for n in range(count)]
+                tasks += each(member.run_chunk, islice(chunks, count))
+        return plan, places
+
+    def _part_of(self, number: int, index: int) -> Arrays:
+        stage, place = self._layout[1][number][index]
+        return self.part(self.indices[stage][place])

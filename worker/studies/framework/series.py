@@ -1,7 +1,8 @@
-"""A field study over a series of start times. Each frame is a chunk."""
+"""A field study over a series of start times."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,19 @@ from worker.flows.simulation import Report
 from worker.model.bathymetry import WATER_DEPTH
 from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import grid_view, stack_lines
+from worker.studies.framework.composite import CompositeStudy
 from worker.studies.framework.packing import pack, unpack
-from worker.studies.framework.study import Computation, Study
+from worker.studies.framework.staged import Plan, each
+from worker.studies.framework.study import SHORT_CHUNK_COST, Computation, Study, even_ranges
+
+# With fewer, one frame is too much of the job to be a chunk, unless it is short.
+_MANY_FRAMES = 48
+_FEWEST_CHUNKS = 8
 
 
-class SeriesStudy(Study[FieldSpec]):
+class SeriesStudy(CompositeStudy[FieldSpec]):
+    """A chunk has whole frames. A few long frames are members instead, with chunks of their own."""
+
     def __init__(self, single: Callable[..., Computation], spec: FieldSpec, flow: Flow):
         super().__init__(spec, flow)
         self.starts = spec.starts(self.frame)
@@ -27,14 +36,38 @@ class SeriesStudy(Study[FieldSpec]):
         assert isinstance(study, Study)
         return study
 
-    def chunks(self) -> list[range]:
-        return [range(index, index + 1) for index in range(len(self.starts))]
+    def frame_order(self) -> Sequence[int]:
+        """In which they are best computed."""
+        return range(len(self.starts))
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        return pack(self.frame_study(items.start).run(report))
+    def build_members(self) -> Sequence[Study[Any]]:
+        count = len(self.starts)
+        is_split = count < _MANY_FRAMES and self._frame_work > 2 * SHORT_CHUNK_COST
+        return [self.frame_study(index) for index in range(count)] if is_split else []
+
+    def plan(self) -> Plan:
+        return super().plan() | {"frames": each(self._finish_frames, self._groups)}
+
+    def run(self, report: Report) -> Result:
+        """A frame at a time, so that only one frame's chunks are held."""
+        frames = dict[int, Result]()
+        for index in self.frame_order():
+            frames[index] = self.frame_study(index).run(
+                lambda share: report((len(frames) + share) / len(self.starts))
+            )
+        return self.conclude([frames[index] for index in sorted(frames)], report)
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
-        return self.stack([unpack(part) for part in parts])
+        return self.conclude(self.frames(parts), report)
+
+    def frames(self, parts: Sequence[Arrays] | None) -> list[Result]:
+        """Each one's result, whose arrays are read when they are asked for."""
+        groups = zip(self._groups, self.stage("frames", parts), strict=True)
+        homes = {index: part for group, part in groups for index in group}
+        return [unpack(homes[index], f"{index}-") for index in range(len(self.starts))]
+
+    def conclude(self, results: list[Result], report: Report) -> Result:
+        return self.stack(results)
 
     def stack(self, frames: Sequence[Result]) -> Result:
         first = frames[0]
@@ -43,9 +76,10 @@ class SeriesStudy(Study[FieldSpec]):
             if any(dim.startswith("final_") for dim in output.dims):
                 continue  # each frame's coherent sets end on boxes of their own
             if output.dims == (name,) or name in ("ground", WATER_DEPTH):
-                outputs[name] = output
+                outputs[name] = replace(output, values=first[name])
             elif "vertex" not in output.dims:
-                values = np.stack([frame[name] for frame in frames])
+                shape = len(frames), *output.values.shape
+                values = self.in_pieces(shape, partial(_of_each, frames, name))
                 outputs[name] = replace(output, values=values, dims=("time", *output.dims))
         if "ridges" in first.outputs:
             outputs |= stack_lines(frames, "ridge_frame")
@@ -54,6 +88,35 @@ class SeriesStudy(Study[FieldSpec]):
         view = grid_view(self.spec.grid) if self.spec.grid else first.view
         summary = _series_summary(frames).model_dump(mode="json")
         return Result(self.spec, self.frame, summary, outputs, view)
+
+    @cached_property
+    def _frame_work(self) -> float:
+        return self.frame_study(0).work()
+
+    @cached_property
+    def _groups(self) -> list[Sequence[int]]:
+        order = self.frame_order()
+        count = max(round(len(order) * self._frame_work / SHORT_CHUNK_COST), _FEWEST_CHUNKS)
+        groups = even_ranges(len(order), min(len(order), count + count % 2))
+        return [order[group.start : group.stop] for group in groups]
+
+    def _finish_frames(self, group: Sequence[int], report: Report) -> Arrays:
+        arrays = dict[str, Any]()
+        for done, index in enumerate(group):
+
+            def within(share: float, done: int = done) -> None:
+                report((done + share) / len(group))
+
+            if self.members:
+                result = self.result_of(index, None, within)
+            else:
+                result = self.frame_study(index).run(within)
+            arrays |= pack(result, f"{index}-")
+        return arrays
+
+
+def _of_each(frames: Sequence[Result], name: str) -> Iterator[np.ndarray]:
+    return (frame[name] for frame in frames)
 
 
 def _series_summary(frames: Sequence[Result]) -> SeriesSummary:

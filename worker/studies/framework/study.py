@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,18 +23,23 @@ from worker.kernels.compiler import Floats
 from worker.kernels.stepping.block import BLOCK_SIZE
 from worker.model.bathymetry import WATER_DEPTH
 from worker.model.errors import StudyError  # noqa: F401 - released here
+from worker.model.pieces import Pieces
 from worker.model.results import Arrays, Output, Result
 
 Spec = TypeVar("Spec", bound=StudySpec)
 
 # In steps of the bare double gyre, which take about 6 ns each.
 _SMALLEST_CHUNK_COST = 4e6
-_USUAL_CHUNK_COST = 1e8
+SHORT_CHUNK_COST = 2e7
 _CHUNKS_OF_A_SMALL_JOB = 8
-_MOST_CHUNKS = 4096
+# Each is a chunk's least cost, and the most chunks that are made so small.
+_CHUNK_SIZES = ((SHORT_CHUNK_COST, 96), (1e8, 4096))
 
 
 class Computation(ABC):
+    # Set by a worker, which does nothing with the result but save it.
+    only_saved = False
+
     @abstractmethod
     def chunks(self) -> list[range]:
         """Ranges of items. They depend on the spec alone, so results never depend on workers."""
@@ -54,6 +59,14 @@ class Computation(ABC):
 
     @abstractmethod
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result: ...
+
+    def in_pieces(
+        self, shape: tuple[int, ...], read: Callable[[], Iterable[NDArray[Any]]]
+    ) -> NDArray[Any]:
+        """The values of a large output, from its pieces in C order. A worker holds one piece at
+        a time, so `combine` may only put this in an `Output`."""
+        pieces = Pieces(tuple(map(int, shape)), read)
+        return cast(NDArray[Any], pieces) if self.only_saved else np.asarray(pieces)
 
     def run(self, report: Report) -> Result:
         """Every chunk, then the combining, in this process."""
@@ -109,18 +122,21 @@ class Study(Computation, Generic[Spec]):
     def particle_count(self) -> int:
         return self.spec.particle_count()
 
+    def work(self) -> float:
+        """Of moving the particles, in steps of the bare double gyre."""
+        return self.particle_count() * self.timing.steps * self.simulation.cost_per_step
+
     def split(self, items: int, fewest_particles: int = BLOCK_SIZE) -> list[range]:
-        """Chunks of about half a second, and several even for a small job."""
+        """Chunks of about a hundredth of the job, but from a tenth to half of a second; and
+        several even for a small job."""
         particles = self.particle_count()
-        cost = particles * self.timing.steps * self.simulation.cost_per_step
+        cost = self.work()
         count = max(
             min(cost / _SMALLEST_CHUNK_COST, particles / BLOCK_SIZE, _CHUNKS_OF_A_SMALL_JOB),
-            min(cost / _USUAL_CHUNK_COST, particles / fewest_particles, _MOST_CHUNKS),
+            min(_chunk_count(cost), particles / fewest_particles),
             particles / MOST_PARTICLES_IN_A_CHUNK,
         )
-        count = math.ceil(count)
-        # An even number, because cores come in pairs.
-        return even_ranges(items, min(items, count + count % 2 if count > 1 else 1))
+        return _in_pairs(items, count)
 
     def random(self, items: range) -> np.random.Generator:
         """For a chunk's starting positions."""
@@ -195,6 +211,20 @@ class Study(Computation, Generic[Spec]):
             "and control, so results may be inaccurate and particles may hop over land or edges. "
             "Leave `step` out to have it chosen."
         ]
+
+
+def shared_out(items: int, cost: float) -> list[range]:
+    """Chunks for other work than moving a study's particles, whose cost is in the same steps."""
+    return _in_pairs(items, _chunk_count(cost))
+
+
+def _chunk_count(cost: float) -> float:
+    return max(min(cost / least, most) for least, most in _CHUNK_SIZES)
+
+
+def _in_pairs(items: int, count: float) -> list[range]:
+    """An even number, because cores come in pairs."""
+    return even_ranges(items, max(1, min(items, 2 * math.ceil(count / 2) if count > 1 else 1)))
 
 
 def even_ranges(items: int, count: int) -> list[range]:

@@ -1,13 +1,12 @@
 """The FastAPI application."""
 
 import asyncio
-import logging
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import anyio
 from fastapi import FastAPI
-from starlette.concurrency import run_in_threadpool
 
 from api_schemas import __version__
 from api_schemas.documents import Problem
@@ -21,13 +20,18 @@ from service.http.openapi import describe_bodies, describe_keys
 from service.http.waiting import Waiter
 from service.routes import discovery, processes
 from service.routes.table import ROUTERS
+from service.upkeep import keep_following, keep_sweeping
 from worker.processes import stop_children
 from worker.queue.intake import Intake
 from worker.queue.lifecycle import JobLifecycle
+from worker.queue.listing import JobListing
 from worker.queue.retention import Retention
+from worker.queue.shares import StorageShares
 from worker.settings import Settings
+from worker.store.index import Index
 
-_log = logging.getLogger(__name__)
+# Of the 40 that all requests share.
+_THREADS_FOR_AN_OWNER = 4
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -45,10 +49,14 @@ def create_app(settings: Settings) -> FastAPI:
     state.lifecycle = JobLifecycle(settings)
     state.waiter = Waiter(settings.broker_url)
     state.intake = Intake(state.lifecycle)
-    state.retention = Retention(state.lifecycle.store, settings, state.intake)
+    state.index = Index(state.lifecycle.store)
+    state.listing = JobListing(state.lifecycle, state.index)
+    state.shares = StorageShares(state.lifecycle.store, settings, state.index)
+    state.retention = Retention(state.lifecycle, state.intake, state.index, state.shares)
+    state.threads = defaultdict(lambda: asyncio.Semaphore(_THREADS_FOR_AN_OWNER))
     state.exporters = Exporters(settings.export_processes)
     state.making_sample = anyio.CapacityLimiter(1)
-    state.metrics = Metrics(state.lifecycle, state.retention)
+    state.metrics = Metrics(state.lifecycle, state.index)
     app.add_middleware(Access, settings=settings)
     app.add_middleware(CountRequests, metrics=state.metrics)
     problems.install(app)
@@ -64,26 +72,19 @@ def create_app(settings: Settings) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     state = app.state
-    sweeping = asyncio.create_task(_sweep(state.retention, state.lifecycle.settings.sweep_seconds))
-    warming = asyncio.create_task(_warm_up(state.exporters, state.lifecycle.settings))
+    settings = state.lifecycle.settings
+    chores = [
+        keep_sweeping(state.retention, settings.sweep_seconds),
+        keep_following(state.retention, state.waiter.any_ended),
+    ]
+    if settings.warm_exports:
+        chores.append(state.exporters.warm_up())
+    tasks = [asyncio.create_task(chore) for chore in chores]
     try:
         async with state.waiter.listening():
             yield
     finally:
-        sweeping.cancel()
-        warming.cancel()
+        for task in tasks:
+            task.cancel()
+        state.exporters.close()
         await stop_children()
-
-
-async def _warm_up(exporters: Exporters, settings: Settings) -> None:
-    if settings.warm_exports:
-        await exporters.warm_up()
-
-
-async def _sweep(retention: Retention, seconds: float) -> None:
-    while True:
-        try:
-            await run_in_threadpool(retention.sweep)
-        except Exception:
-            _log.exception("the sweep of the store failed")
-        await asyncio.sleep(seconds)

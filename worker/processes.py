@@ -27,8 +27,6 @@ Report = Callable[[float], None]
 
 _POLL_SECONDS = 0.2
 _STOP_SECONDS = 2
-# So that the API answers promptly.
-_NICENESS = 10
 _LOGGED_CHARACTERS = 4000
 
 _log = logging.getLogger(__name__)
@@ -43,6 +41,7 @@ class ChildDiedError(RuntimeError):
 class ChildLimits(NamedTuple):
     stall_seconds: int  # without a report of progress
     memory_bytes: int | None = None  # which the process keeps for any later call
+    niceness: int = 10  # so that the API answers promptly; it too is kept
 
 
 async def run_in_child(
@@ -121,6 +120,7 @@ async def _watch(
 
 def _guarded(call: bytes, limits: ChildLimits, files: _Files, parent_pid: int) -> bytes:
     _prepare_process(parent_pid)
+    os.nice(max(limits.niceness - os.nice(0), 0))
     if limits.memory_bytes:
         with suppress(ValueError):  # a lower limit is in force already
             resource.setrlimit(resource.RLIMIT_DATA, (limits.memory_bytes,) * 2)
@@ -152,7 +152,6 @@ def _prepare_process(parent_pid: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    os.nice(max(_NICENESS - os.nice(0), 0))
     sys.stderr = sys.__stderr__
     faulthandler.enable()
     threading.Thread(target=exit_with_parent, daemon=True).start()

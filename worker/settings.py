@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from api_schemas.limits import JobLimits
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_DIGEST = re.compile("[0-9a-f]{32}")
 _API_KEY = re.compile(r"(?:([\w.@-]+):)?([!-9;-~]+)", re.ASCII)
 
 
@@ -25,6 +26,7 @@ class Settings(BaseSettings, JobLimits):
     # Each key, and the owner whose work it sees.
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default_factory=dict, repr=False)
     allowed_hosts: Annotated[list[str], NoDecode] = Field(default_factory=list)
+    metrics_owners: Annotated[list[str], NoDecode] = Field(default_factory=list)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     lease_seconds: PositiveFloat = 10.0
     drain_seconds: PositiveFloat = 5.0
@@ -35,9 +37,11 @@ class Settings(BaseSettings, JobLimits):
     max_body_bytes: PositiveInt = 64 * 2**20
     max_nesting: PositiveInt = 32
     max_queued: PositiveInt = 2000
+    max_queued_per_owner: PositiveInt | None = None
     max_upload_bytes: PositiveInt = 8 * 2**30
     max_dataset_bytes: PositiveInt = 16 * 2**30
     max_storage_bytes: PositiveInt = 2**40
+    max_storage_bytes_per_owner: PositiveInt | None = None
     min_free_bytes: NonNegativeInt = 100 * 2**20
     keep_jobs_days: PositiveFloat | None = None
     keep_datasets_days: PositiveFloat | None = None
@@ -76,6 +80,19 @@ class Settings(BaseSettings, JobLimits):
     @classmethod
     def _host_names(cls, given: Any) -> Any:
         return given.lower().replace(",", " ").split() if isinstance(given, str) else given
+
+    @field_validator("metrics_owners", mode="before")
+    @classmethod
+    def _owner_names(cls, given: Any) -> Any:
+        return given.replace(",", " ").split() if isinstance(given, str) else given
+
+    def name_of(self, owner: str) -> str:
+        """For logs, metrics and messages. An unnamed key's owner is its digest, against which a
+        weak key could be guessed, so it goes by its place in the list."""
+        if not _DIGEST.fullmatch(owner):
+            return owner or "anyone without a key"
+        owners = list(self.api_keys.values())
+        return f"key #{owners.index(owner) + 1}" if owner in owners else "an unnamed key"
 
     @property
     def broker_is_unguarded(self) -> bool:

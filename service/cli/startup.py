@@ -42,7 +42,7 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
         tempfile.TemporaryFile(dir=settings.data_dir).close()
     except OSError as error:
         stop_with(f"cannot write to {data_dir} ({error.strerror}): choose another --data-dir")
-    start_logging(settings.log_level)
+    start_logging(settings)
     # Or a child process would import whatever lies in the working directory.
     os.environ["PYTHONSAFEPATH"] = "1"
     return settings

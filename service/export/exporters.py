@@ -1,13 +1,15 @@
 """Processes that draw pictures and write large texts, which would otherwise hold the API's GIL."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-import anyio
+from anyio.from_thread import BlockingPortal, start_blocking_portal
 from fastapi import HTTPException
 
+from service.export.turns import Turns
 from service.http.problems import RETRY_SOON
 from worker.processes import ChildDiedError, ChildLimits, Report, run_in_child
 
@@ -15,27 +17,66 @@ Value = TypeVar("Value")
 
 # An export reports no progress, so this is all the time that it has.
 _LIMITS = ChildLimits(stall_seconds=1800)
+# Ahead of the workers and of large exports, and behind the API.
+_SPARE_LIMITS = _LIMITS._replace(niceness=2)
+# Before small work will also take one of the other processes, which may have to start.
+_PATIENCE_SECONDS = 0.5
 
 
 class Exporters:
+    """Owners take turns. One more process is kept warm, for small work alone."""
+
     def __init__(self, processes: int) -> None:
         # A request that waits for its turn holds no thread.
-        self._turns = anyio.CapacityLimiter(processes)
+        self._usual = Turns(processes)
+        self._spare = Turns(1)
+        self._closing = ExitStack()
 
-    async def run(self, function: Callable[..., Value], *arguments: Any) -> Value:
+    async def run(
+        self, owner: object, function: Callable[..., Value], *arguments: Any, small: bool = False
+    ) -> Value:
         """`function` must be importable, and its arguments and value fit for pickling."""
+        call = partial(_call, function, arguments)
         try:
-            async with self._turns:
-                return await run_in_child(partial(_call, function, arguments), _LIMITS)
+            async with self._turn(owner, small) as place:
+                if place is self._usual:
+                    return await run_in_child(call, _LIMITS)
+                running = self._spare_loop.start_task_soon(run_in_child, call, _SPARE_LIMITS)
+                return await asyncio.wrap_future(running)
         except ChildDiedError as error:
             fate = "hung" if error.fate == "stalled" else "died"
             detail = f"The process that was writing this file {fate}. Try again, or ask for .npy."
             raise HTTPException(503, detail, RETRY_SOON) from None
 
     async def warm_up(self) -> None:
-        """Have a process load this package, and with it the drawing libraries."""
+        """Have the spare process load this package, and with it the drawing libraries."""
         with suppress(HTTPException):
-            await self.run(int)
+            await self.run(None, int, small=True)
+
+    def close(self) -> None:
+        self._closing.close()
+
+    @cached_property
+    def _spare_loop(self) -> BlockingPortal:
+        """AnyIO keeps a pool for each event loop, so large work never gets this one's process."""
+        portal = self._closing.enter_context(start_blocking_portal())
+        self._closing.callback(portal.call, portal.stop, True)
+        return portal
+
+    @asynccontextmanager
+    async def _turn(self, owner: object, small: bool) -> AsyncIterator[Turns]:
+        turn: asyncio.Future[Turns] = asyncio.get_running_loop().create_future()
+        try:
+            if small:
+                self._spare.join(owner, turn)
+                await asyncio.wait([turn], timeout=_PATIENCE_SECONDS)
+            if not turn.done():
+                self._usual.join(owner, turn)
+            yield await turn
+        finally:
+            turn.cancel()
+            if not turn.cancelled():
+                turn.result().leave(owner)
 
 
 def _call(function: Callable[..., Value], arguments: tuple[Any, ...], _: Report) -> Value:

@@ -1,26 +1,34 @@
 """Prometheus metrics: requests to this process, and the state that all processes share."""
 
+import collections
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, Metric
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from redis import RedisError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.http.access import owner_of
+from worker.queue.ledger import Use
 from worker.queue.lifecycle import JobLifecycle
-from worker.queue.retention import Retention
+from worker.store.index import Index
+from worker.store.reading import owners_of
 
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
 
 
 class Metrics(Collector):
-    def __init__(self, lifecycle: JobLifecycle, retention: Retention) -> None:
+    def __init__(self, lifecycle: JobLifecycle, index: Index) -> None:
         self._lifecycle = lifecycle
-        self._retention = retention
+        self._index = index
+        self.requests_by_owner: collections.Counter[object] = collections.Counter()
         registry = CollectorRegistry()
-        self.registry = registry
+        self._registry = registry
         labels = ["method", "route"]
         self.requests = Counter(
             "corral_requests", "Requests answered", [*labels, "status"], registry=registry
@@ -30,12 +38,21 @@ class Metrics(Collector):
         )
         registry.register(self)
 
+    def text_for(self, reader: str) -> bytes:
+        """The totals, and each owner's part if that is the reader's own or its job to watch."""
+        settings = self._lifecycle.settings
+        owners = [reader] if settings.api_keys else []
+        if reader in settings.metrics_owners:
+            owners = sorted(set(settings.api_keys.values()))
+        parts = _OwnersParts(self._lifecycle, self._index, self.requests_by_owner, owners)
+        return generate_latest(self._registry) + generate_latest(parts)
+
     def collect(self) -> Iterator[Metric]:
         gauge = GaugeMetricFamily
         yield gauge(
             "corral_open_work", "Unfinished jobs and ingests", len(self._lifecycle.open_work())
         )
-        yield gauge("corral_stored_bytes", "At the last sweep", self._retention.used_bytes)
+        yield gauge("corral_stored_bytes", "As last measured", self._index.sizes().total())
         yield gauge(
             "corral_disk_free_bytes", "Of the data folder", self._lifecycle.store.free_bytes()
         )
@@ -63,6 +80,41 @@ class Metrics(Collector):
         yield ended
 
 
+@dataclass
+class _OwnersParts(Collector):
+    lifecycle: JobLifecycle
+    index: Index
+    requests: collections.Counter[object]
+    owners: list[str]
+
+    def collect(self) -> Iterator[Metric]:
+        if not self.owners:
+            return
+        lifecycle = self.lifecycle
+        work = collections.Counter(owners_of(lifecycle.store, lifecycle.open_work()).values())
+        gauge = partial(self._family, GaugeMetricFamily)
+        counter = partial(self._family, CounterMetricFamily)
+        yield gauge("open_work", "Unfinished jobs and ingests", work.__getitem__)
+        yield gauge("stored_bytes", "As last measured", self.index.sizes().__getitem__)
+        yield counter("requests", "Requests answered", self.requests.__getitem__)
+        with suppress(RedisError):
+            uses = collections.defaultdict(Use, lifecycle.ledger.owners())
+            yield gauge("running_units", "Leased", lambda owner: uses[owner].units)
+            yield counter("worker_seconds", "Of ended leases", lambda owner: uses[owner].seconds)
+
+    def _family(
+        self,
+        kind: type[GaugeMetricFamily | CounterMetricFamily],
+        name: str,
+        meaning: str,
+        value: Callable[[str], float],
+    ) -> Metric:
+        family = kind(f"corral_owner_{name}", meaning, labels=["owner"])
+        for owner in self.owners:
+            family.add_metric([self.lifecycle.settings.name_of(owner)], value(owner))
+        return family
+
+
 class CountRequests:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app = app
@@ -79,6 +131,7 @@ class CountRequests:
             route = getattr(scope.get("route"), "path", "other")
             self._metrics.requests.labels(method, route, status).inc()
             self._metrics.seconds.labels(method, route).observe(time.perf_counter() - began)
+            self._metrics.requests_by_owner[owner_of(scope)] += 1
             counted = True
 
         async def counting(message: Message) -> None:

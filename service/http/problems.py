@@ -14,8 +14,10 @@ from starlette.exceptions import HTTPException
 from api_schemas.base import SpecError
 from api_schemas.documents import FieldProblem, Problem
 from service.validation import InvalidInputError, printable
+from worker.logs import about_owner
 from worker.model.errors import NewerFormatError, NotFoundError
-from worker.queue.intake import InUseError, NoRoomError
+from worker.queue.intake import InUseError
+from worker.queue.shares import NoRoomError
 from worker.store.durable import is_disk_full
 
 MEDIA_TYPE = "application/problem+json"
@@ -63,13 +65,16 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
         return problem(error.status_code, printable(error.detail), headers=error.headers)
     if isinstance(error, RedisError):
         return problem(503, "The broker does not answer. Try again shortly.", headers=RETRY_SOON)
+    owner = request.scope.get("corral.owner")
+    if isinstance(error, NoRoomError):
+        _log.info("refused", extra=about_owner(owner, detail=str(error)))
     if type(error) in _STATUS_OF:
         headers = RETRY_SOON if isinstance(error, NoRoomError) else None
         return problem(_STATUS_OF[type(error)], printable(str(error)), headers=headers)
     if isinstance(error, FileNotFoundError) and request.method == "GET":
         return problem(404, "It was removed while it was being read.")
     fields = {"method": request.method, "path": request.scope["path"], **request.path_params}
-    _log.error("request failed: %r", error, extra={"fields": fields})
+    _log.error("request failed: %r", error, extra=about_owner(owner, **fields))
     if is_disk_full(error):
         return problem(507, "The data folder's disk is full. Delete results or datasets.")
     if isinstance(error, OSError) and error.strerror:

@@ -34,9 +34,9 @@ async def receive_upload(request: Request, into: Path, most_bytes: int) -> Uploa
     # If the broker is down, say so before gigabytes have been sent.
     await run_in_threadpool(request.app.state.lifecycle.ledger.workers)
     setting = "CORRAL_MAX_UPLOAD_BYTES"
-    if (room := getattr(request.state, "room", most_bytes)) < most_bytes:
-        most_bytes = room
-        setting = "CORRAL_MAX_STORAGE_BYTES if the disk has space"
+    if (room := getattr(request.state, "room", None)) and room.size < most_bytes:
+        most_bytes = room.size
+        setting = room.setting
     receiver = _Receiver(into)
     try:
         parser = MultipartParser(parameters[b"boundary"], receiver.callbacks)  # type: ignore[arg-type]

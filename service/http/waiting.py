@@ -30,6 +30,7 @@ class Waiter:
         self._waiting: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
         # A store may be slow, and any number of waiting clients share these threads to read it.
         self.readers = CapacityLimiter(_READING_THREADS)
+        self.any_ended = asyncio.Event()
         self.closing = False
 
     async def until_ended(self, entry: Entry, seconds: float) -> None:
@@ -42,8 +43,9 @@ class Waiter:
                 if await to_thread.run_sync(entry.is_over, limiter=self.readers):
                     return
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(woken.wait(), min(left, _RECHECK_SECONDS))
-                woken.clear()
+                    async with asyncio.timeout(min(left, _RECHECK_SECONDS)):
+                        await woken.wait()
+                    return
         finally:
             self._waiting[entry.key].discard(woken)
             if not self._waiting[entry.key]:
@@ -67,6 +69,7 @@ class Waiter:
                     while True:
                         # A timeout of its own, or one in the URL would end a quiet subscription.
                         if message := await channel.get_message(timeout=LONGEST_WAIT_SECONDS):
+                            self.any_ended.set()
                             for woken in self._waiting.get(message["data"], ()):
                                 woken.set()
             await asyncio.sleep(_RECHECK_SECONDS)

@@ -1,10 +1,12 @@
 """What several routes need of a request."""
 
+import asyncio
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, cast
+from functools import cached_property
+from typing import Annotated, Any, TypeVar, cast
 
 from anyio import to_thread
 from fastapi import Depends, Header, HTTPException, Query, Request
@@ -18,12 +20,18 @@ from service.http.waiting import Waiter, wanted_wait
 from worker.model.documents import Document
 from worker.queue.intake import Intake
 from worker.queue.lifecycle import JobLifecycle
-from worker.queue.retention import Retention
+from worker.queue.listing import JobListing
+from worker.queue.shares import StorageShares, check_queue
 from worker.store.catalog import Catalog
 from worker.store.entries import Entry, Kind
 from worker.store.idempotency import IdempotencyKey
+from worker.store.index import Index
+
+Value = TypeVar("Value")
 
 _LONGEST_IDEMPOTENCY_KEY = 255
+# A smaller request is not worth measuring before its work ends.
+_MEASURED_BYTES = 2**16
 
 
 class Call:
@@ -36,12 +44,36 @@ class Call:
         self.lifecycle = cast(JobLifecycle, state.lifecycle)
         self.catalog = Catalog(self.lifecycle.store, self.owner)
         self.waiter = cast(Waiter, state.waiter)
-        self.exporters = cast(Exporters, state.exporters)
+        self.listing = cast(JobListing, state.listing)
+        self._exporters = cast(Exporters, state.exporters)
         self._intake = cast(Intake, state.intake)
-        self._retention = cast(Retention, state.retention)
+        self._index = cast(Index, state.index)
+        self._shares = cast(StorageShares, state.shares)
+
+    @property
+    def holder(self) -> str:
+        """The owner, on a route that needs one."""
+        if not isinstance(self.owner, str):
+            raise HTTPException(401, "This needs an API key.", {"WWW-Authenticate": "Bearer"})
+        return self.owner
+
+    @property
+    def turn(self) -> asyncio.Semaphore:
+        """Held while a thread computes for the owner, so that none can take all the threads."""
+        return cast(asyncio.Semaphore, self.request.app.state.threads[self.owner])
+
+    async def export(
+        self, function: Callable[..., Value], *arguments: Any, small: bool = False
+    ) -> Value:
+        """In an exporter process, in the owner's turn."""
+        return await self._exporters.run(self.owner, function, *arguments, small=small)
+
+    def newest_first(self, kind: Kind) -> list[Entry]:
+        rows = self._index.newest_first(self.holder, kind)
+        return [Entry.from_key(self.lifecycle.store, row.key) for row in rows]
 
     def url(self, path: str) -> str:
-        return f"{str(self.request.base_url).rstrip('/')}{path}"
+        return f"{self._base_url}{path}"
 
     def link(self, path: str, rel: str, type: str = "application/json") -> Link:
         return Link(href=self.url(path), rel=rel, type=type)
@@ -65,7 +97,7 @@ class Call:
         ends, so an async route enters it with `contextmanager_in_threadpool`."""
         name = self._key_name()
         if not (name and self._intake.keys.first_use(name)):
-            self._check_room()
+            self._check_room(kind)
         entry = Entry.new(self.lifecycle.store, kind)
         try:
             yield entry
@@ -73,7 +105,8 @@ class Call:
             entry.remove()
             raise
         finally:
-            self._retention.measure(entry)
+            if kind != "jobs" or not 0 < declared_length(self.request) < _MEASURED_BYTES:
+                self._index.reread([entry.key])
 
     def submit(
         self, entry: Entry, request: Document, inputs: Document, keyed: bool = True
@@ -82,9 +115,7 @@ class Call:
         Work that is not `keyed` leaves the request's Idempotency-Key for other work."""
         sent = getattr(self.request.state, "sent", [request, inputs])
         key = self._idempotency_key(sent) if keyed else None
-        if not isinstance(self.owner, str):
-            raise HTTPException(401, "This needs an API key.", {"WWW-Authenticate": "Bearer"})
-        accepted = self._intake.submit(entry, self.owner, request, inputs, key)
+        accepted = self._intake.submit(entry, self.holder, request, inputs, key)
         if accepted != entry:
             entry.remove()
         return accepted
@@ -92,20 +123,26 @@ class Call:
     def dismiss(self, entry: Entry) -> None:
         """Refused while open work reads the entry."""
         self._intake.dismiss(entry)
-        self._retention.measure(entry)
+        self._index.reread([entry.key])
 
     def remove(self, entry: Entry) -> None:
         """Refused while open work reads the entry."""
         self._intake.remove(entry)
-        self._retention.measure(entry)
+        self._index.reread([entry.key])
 
-    def _check_room(self) -> None:
-        self._intake.check_queue()
-        if declared_length(self.request) > (room := self._retention.room()):
+    @cached_property
+    def _base_url(self) -> str:
+        return str(self.request.base_url).rstrip("/")
+
+    def _check_room(self, kind: Kind) -> None:
+        if kind != "jobs":  # before the files are sent, as well as after
+            check_queue(self.lifecycle.store, self.lifecycle.settings, self.holder)
+        wanted = declared_length(self.request)
+        if wanted > (room := self._shares.room(self.holder, wanted)).size:
             raise HTTPException(
                 413,
-                f"There is room for only {room:,} more bytes. Send less, delete results or "
-                "datasets, or raise CORRAL_MAX_STORAGE_BYTES if the disk has space.",
+                f"There is room for only {room.size:,} more bytes. Send less, delete results or "
+                f"datasets, or raise {room.setting}.",
             )
         self.request.state.room = room
 

@@ -15,6 +15,7 @@ from api_schemas.outcomes import COAST_RULE
 from api_schemas.studies import studies_for
 from api_schemas.upload import UploadOptions, read_depths
 from service.export.exporting import draw_quicklook
+from service.export.sizes import is_small_quicklook
 from service.labels import labels_of
 from service.probe import velocity_at
 from service.routes.common import Call, CallDep, Wait
@@ -52,7 +53,7 @@ async def add_sample_sea(call: CallDep, wait: Wait) -> DatasetDocument:
 def list_datasets(call: CallDep) -> DatasetList:
     """Newest first."""
     documents = []
-    for entry in call.catalog.newest_first("datasets"):
+    for entry in call.newest_first("datasets"):
         with suppress(NotFoundError, FileNotFoundError):
             documents.append(_document(call, entry))
     return DatasetList(datasets=documents, links=[call.link("/datasets", "self")])
@@ -111,7 +112,9 @@ async def get_quicklook(call: CallDep, dataset_id: str, query: QuicklookOptions)
     at = 0.0
     if not await run_in_threadpool(_is_bathymetry, entry):
         at = _time_in(await run_in_threadpool(_ready, call, dataset_id), query.time)
-    return png_response(await call.exporters.run(draw_quicklook, entry, at, picture_part(query)))
+    options = picture_part(query)
+    small = await run_in_threadpool(is_small_quicklook, entry, options)
+    return png_response(await call.export(draw_quicklook, entry, at, options, small=small))
 
 
 def _time_in(dataset: StoredDataset, text: str | None) -> float:

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from api_schemas import __version__
 from api_schemas.documents import Conformance, Health, LandingPage
@@ -64,5 +64,5 @@ def health(call: CallDep) -> Health:
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(call: CallDep) -> Response:
     """In Prometheus's text format."""
-    text = generate_latest(call.request.app.state.metrics.registry)
+    text = call.request.app.state.metrics.text_for(call.holder)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,8 +1,5 @@
 """Watching, listing and dismissing jobs."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -11,9 +8,10 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.documents import JobList, JobState, JobStatus, Link
 from service.routes.common import Call, CallDep, Limit, Offset, Wait
 from service.routes.discovery import OGC_RELATION
-from worker.model.documents import timestamp
-from worker.model.errors import NotFoundError
+from worker.model.documents import Document, timestamp
+from worker.queue.listing import JobQuery
 from worker.store.entries import Entry
+from worker.store.rows import Row
 
 router = APIRouter(tags=["Jobs"])
 
@@ -27,22 +25,13 @@ def list_jobs(
     offset: Offset = 0,
 ) -> JobList:
     """Newest first."""
-
-    def matching() -> Iterator[JobStatus]:
-        for entry in call.catalog.newest_first("jobs"):
-            with suppress(NotFoundError):
-                job = job_status(call, entry)
-                if job.process_id in (process_ids or [job.process_id]) and (
-                    not states or job.status in states
-                ):
-                    yield job
-
-    jobs = list(islice(matching(), offset, offset + limit + 1))
+    query = JobQuery(process_ids, states)
+    rows = call.listing.page(call.holder, query, slice(offset, offset + limit + 1))
     links = [Link(href=str(call.request.url), rel="self")]
-    if len(jobs) > limit:
+    if len(rows) > limit:
         following = call.request.url.include_query_params(offset=offset + limit)
         links.append(Link(href=str(following), rel="next"))
-    return JobList(jobs=jobs[:limit], links=links)
+    return JobList(jobs=[_listed(call, row) for row in rows[:limit]], links=links)
 
 
 @router.get("/jobs/{job_id}", response_model_exclude_none=True)
@@ -60,17 +49,30 @@ def dismiss_job(call: CallDep, job_id: str) -> JobStatus:
 
 
 def job_status(call: Call, entry: Entry) -> JobStatus:
-    request = entry.request()
-    state = call.lifecycle.status(entry)
-    links = [call.link(f"/jobs/{entry.id}", "self")]
+    return _document(call, entry.id, entry.request(), call.lifecycle.status(entry))
+
+
+def _listed(call: Call, row: Row) -> JobStatus:
+    entry = Entry.from_key(call.lifecycle.store, row.key)
+    known = row._asdict()
+    # The index has no process for a request that it cannot read, and this says why.
+    return _document(call, entry.id, known if row.process else entry.request(), known)
+
+
+def _document(call: Call, job_id: str, request: Document, state: Document) -> JobStatus:
+    links = [call.link(f"/jobs/{job_id}", "self")]
     if state["status"] == "successful":
-        links.append(call.link(f"/jobs/{entry.id}/results", f"{OGC_RELATION}results"))
+        links.append(call.link(f"/jobs/{job_id}/results", f"{OGC_RELATION}results"))
     return JobStatus(
-        job_id=entry.id,
+        job_id=job_id,
         process_id=request["process"],
         name=request.get("name"),
+        status=state["status"],
+        progress=state["progress"],
+        message=state["message"],
         created=request["created"],
+        started=state.get("started"),
+        finished=state.get("finished"),
         updated=state.get("finished") or timestamp(),
         links=links,
-        **state,
     )

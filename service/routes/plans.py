@@ -1,5 +1,6 @@
 """What a planning tool asks of a finished loiter or route plan, at each surfacing."""
 
+from collections.abc import AsyncIterator
 from functools import lru_cache
 from typing import Annotated
 
@@ -30,8 +31,6 @@ _EXAMPLE = [
 ]
 _HISTORY = json_body(History, {"fixes": _EXAMPLE})
 
-router = APIRouter(tags=["Gliders"])
-
 
 async def _body(call: CallDep) -> bytes:
     most = call.lifecycle.settings.max_body_bytes
@@ -39,6 +38,16 @@ async def _body(call: CallDep) -> bytes:
 
 
 Body = Annotated[bytes, Depends(_body)]
+
+
+async def _in_turn(call: CallDep, _: Body) -> AsyncIterator[None]:
+    """Taken once the body has arrived, so that a slow sender holds no turn."""
+    async with call.turn:
+        yield
+
+
+router = APIRouter(tags=["Gliders"], dependencies=[Depends(_in_turn, scope="function")])
+
 Dive = Annotated[
     int | None,
     Query(

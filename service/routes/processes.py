@@ -136,7 +136,8 @@ def _add_execution_route(spec_type: type[JobSpec]) -> None:
     async def execute(call: CallDep, wait: Wait, response: Response) -> JobStatus:
         most = call.lifecycle.settings.max_body_bytes
         pieces = [p async for p in limited_stream(call.request, most, "CORRAL_MAX_BODY_BYTES")]
-        entry = await run_in_threadpool(_submit, spec_type, b"".join(pieces), call)
+        async with call.turn:
+            entry = await run_in_threadpool(_submit, spec_type, b"".join(pieces), call)
         await call.waiter.until_ended(entry, wait)
         response.headers["Location"] = call.url(f"/jobs/{entry.id}")
         return await run_in_threadpool(job_status, call, entry)

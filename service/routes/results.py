@@ -15,6 +15,7 @@ from api_schemas.documents import OutputLink
 from api_schemas.results import Results
 from service.export import FORMATS, NETCDF, formats_of
 from service.export.exporting import draw_picture, store_derived, write_part
+from service.export.sizes import is_small_export
 from service.labels import labelled_result
 from service.routes.common import Call, CallDep
 from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
@@ -93,11 +94,11 @@ async def get_output(
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
     if styled:
-        return png_response(await call.exporters.run(draw_picture, entry, name, options), headers)
+        small = await run_in_threadpool(is_small_export, entry, name, suffix, options)
+        picture = await call.export(draw_picture, entry, name, options, small=small)
+        return png_response(picture, headers)
     if part is not None:
-        # Copying part of an array is quick, and should not queue behind pictures.
-        run = run_in_threadpool if suffix == "npy" else call.exporters.run
-        content = await run(write_part, entry, name, suffix, part)
+        content = await _part(call, entry, name, suffix, part)
         return Response(content, 200, headers, chosen.media_type)
     if suffix == "npy":
         path = await run_in_threadpool(entry.output_file, name)
@@ -124,10 +125,19 @@ def _formats_by_output(entry: Entry) -> dict[str, list[str]]:
     return {name: formats_of(result, name) for name in result.outputs}
 
 
+async def _part(call: Call, entry: Entry, name: str, suffix: str, part: str) -> bytes:
+    if suffix == "npy":  # copying is quick, and should not queue behind pictures
+        async with call.turn:
+            return await run_in_threadpool(write_part, entry, name, suffix, part)
+    small = await run_in_threadpool(is_small_export, entry, name, suffix, part=part)
+    return await call.export(write_part, entry, name, suffix, part, small=small)
+
+
 async def _derived_file(call: Call, entry: Entry, name: str, suffix: str) -> Path:
     """A file derived from the results, made on first use."""
     while not (path := await run_in_threadpool(entry.derived_file, f"{name}.{suffix}")):
-        await call.exporters.run(store_derived, entry, name, suffix)
+        small = await run_in_threadpool(is_small_export, entry, name, suffix)
+        await call.export(store_derived, entry, name, suffix, small=small)
     return path
 
 

@@ -64,7 +64,7 @@ def _id_of(call: Call, sample: Sample) -> str:
 
 
 def _existing(call: Call, sample: Sample) -> Entry | None:
-    for entry in call.catalog.newest_first(sample.kind):
+    for entry in call.newest_first(sample.kind):
         with suppress(NotFoundError):
             final = entry.final_status()
             if entry.request().get("sample") and (not final or final["status"] == "successful"):

@@ -41,7 +41,7 @@ async def upload_track(call: CallDep, wait: Wait, response: Response) -> TrackDo
 def list_tracks(call: CallDep) -> TrackList:
     """Newest first."""
     documents = []
-    for entry in call.catalog.newest_first("tracks"):
+    for entry in call.newest_first("tracks"):
         with suppress(NotFoundError, FileNotFoundError):
             documents.append(_document(call, entry))
     return TrackList(tracks=documents, links=[call.link("/tracks", "self")])

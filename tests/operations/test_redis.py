@@ -10,7 +10,7 @@ from tests.support.cluster import Cluster
 from tests.support.stack import CORRAL, are_gone, wait_for
 
 OPTIONS = "?db=2&socket_timeout=5&socket_keepalive=true&retry_on_timeout=true&client_name=corral"
-KEYS = ["record:*", "todo:*", "turns", "leases", "held:*", "workers", "cores"]
+KEYS = ["record:*", "todo:*", "turns:*", "served", "leases", "held:*", "workers", "cores"]
 
 
 @pytest.fixture(scope="module")

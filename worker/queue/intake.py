@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 from redis import RedisError
 
@@ -10,13 +10,11 @@ from api_schemas.base import SpecError
 from worker.model.documents import Document
 from worker.model.errors import NotFoundError
 from worker.queue.lifecycle import JobLifecycle
+from worker.queue.shares import check_queue
 from worker.store.catalog import Catalog
 from worker.store.entries import Entry
 from worker.store.idempotency import IdempotencyKey, IdempotencyKeys
-
-
-class NoRoomError(RuntimeError):
-    """The queue or the storage is full for now."""
+from worker.store.reading import owners_of, read_each
 
 
 class InUseError(RuntimeError):
@@ -44,13 +42,13 @@ class Intake:
         with self._thread_lock, self._lifecycle.ledger.intake_lock():
             if key and (earlier := self.earlier(key)):
                 return earlier
-            self.check_queue()
+            check_queue(entry.store, self._lifecycle.settings, owner)
             for used in request.get("uses", ()):
                 _hold(Entry.from_key(entry.store, used), owner)
             if key:
                 self.keys.record(key, entry)
             self._lifecycle.record(entry, request | {"owner": owner}, inputs)
-        self._lifecycle.start(entry, workers)
+        self._lifecycle.start(entry, owner, workers)
         return entry
 
     def earlier(self, key: IdempotencyKey) -> Entry | None:
@@ -58,13 +56,6 @@ class Intake:
         if first and first.content != key.content:
             raise SpecError("Idempotency-Key", "was used for a different request: choose a new one")
         return first.entry if first else None
-
-    def check_queue(self) -> None:
-        if len(self._lifecycle.open_work()) >= (limit := self._lifecycle.settings.max_queued):
-            raise NoRoomError(
-                f"The queue is at its limit of {limit:,} unfinished jobs and uploads. "
-                "Wait, cancel some, or raise CORRAL_MAX_QUEUED."
-            )
 
     def dismiss(self, entry: Entry) -> None:
         with self._no_submissions():
@@ -79,18 +70,17 @@ class Intake:
         entry.remove()
         self._lifecycle.close(entry)
 
-    def drop_spent_keys(self) -> None:
-        for name in self.keys.names():
-            if not self.keys.first_use(name):
-                with self._no_submissions():
-                    if not self.keys.first_use(name):
-                        self.keys.forget(name)
+    def drop_spent_keys(self, names: list[str]) -> None:
+        uses = read_each(self._lifecycle.store, self.keys.first_use, names)
+        for name in (name for name, use in zip(names, uses, strict=True) if not use):
+            with self._no_submissions():
+                if not self.keys.first_use(name):
+                    self.keys.forget(name)
 
     def _check_unused(self, entry: Entry) -> None:
-        for job in self._lifecycle.open_work():
-            with suppress(NotFoundError):
-                if entry.key in job.request().get("uses", ()) and not job.final_status():
-                    raise InUseError(f"Job {job.id} is using it. Wait, or cancel that job.")
+        for job in owners_of(entry.store, self._lifecycle.open_work()):
+            if entry.key in job.uses() and not job.is_over():
+                raise InUseError(f"Job {job.id} is using it. Wait, or cancel that job.")
 
     @contextmanager
     def _no_submissions(self) -> Iterator[None]:

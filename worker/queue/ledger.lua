@@ -1,30 +1,47 @@
--- The atomic operations of the ledger. ARGV[1] names one, and the rest are its arguments.
+-- The atomic operations of the ledger, with those of turns.lua.
 --
---   corral:record:KEY   hash: chunks, offered, done, advance, admitted, started, held, spent,
---                       slow, stage:FIRST (how many chunks the stage from that chunk has),
+--   corral:record:KEY   hash: owner, chunks, offered, done, advance, admitted, started, held,
+--                       spent, slow, stage:FIRST (how many chunks the stage from that chunk has),
 --                       waits, deaths:UNIT, lapses:UNIT, share:UNIT, seen:BUILD
 --   corral:todo:KEY     list of unclaimed units: "plan", chunk numbers, "combine"
---   corral:turns        list of keys with unclaimed units, served in rotation
+--   corral:turns:OWNER  list of an owner's keys with unclaimed units, served in rotation
+--   corral:served       sorted set of owners by when they last had a turn
+--   corral:paused       set of owners that get no turn, for want of storage
+--   corral:trials       hash: the lease that each worker last gave on trial
 --   corral:leases       sorted set of "KEY UNIT WORKER PID TOKEN" by deadline
 --   corral:held:WORKER  hash: when each of a worker's leases began
 --   corral:workers      sorted set of workers by deadline
 --   corral:cores        hash: each worker's cores
 --   corral:counts       hash: totals, for metrics
+--   corral:seconds      hash: how long each owner's units have run, for metrics
 
-local TURNS, LEASES, WORKERS = 'corral:turns', 'corral:leases', 'corral:workers'
-local CORES, COUNTS = 'corral:cores', 'corral:counts'
+local SERVED, PAUSED, TRIALS = 'corral:served', 'corral:paused', 'corral:trials'
+local LEASES, WORKERS, CORES = 'corral:leases', 'corral:workers', 'corral:cores'
+local COUNTS, SECONDS = 'corral:counts', 'corral:seconds'
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 
 local function record(key) return 'corral:record:' .. key end
 local function todo(key) return 'corral:todo:' .. key end
 local function held(worker) return 'corral:held:' .. worker end
+local function turns(owner) return 'corral:turns:' .. owner end
+local function owner_of(key) return redis.call('HGET', record(key), 'owner') or '' end
 local function is_open(key) return redis.call('EXISTS', record(key)) == 1 end
 local function parts(lease) return string.match(lease, '(%S+) (%S+) (%S+)') end
 local function present() return redis.call('ZRANGEBYSCORE', WORKERS, now, '+inf') end
 
-local function offer(key, unit)
-  if redis.call('LPUSH', todo(key), unit) == 1 then redis.call('LPUSH', TURNS, key) end
+local function give_turn(key, push)
+  local owner = owner_of(key)
+  redis.call(push, turns(owner), key)
+  redis.call('ZADD', SERVED, 'NX', 0, owner)
+end
+
+-- Work goes on at once, unless it must wait `in_line`. New work must, or a stream of it could
+-- keep the old waiting for ever.
+local function offer(key, unit, in_line)
+  if redis.call('LPUSH', todo(key), unit) == 1 then
+    give_turn(key, in_line and 'RPUSH' or 'LPUSH')
+  end
 end
 
 -- A unit's share never falls, so progress holds still while a lost chunk is repeated.
@@ -47,7 +64,9 @@ local function release(lease)
   if not is_open(key) then return false end
   redis.call('HINCRBY', record(key), 'held', -1)
   redis.call('HDEL', record(key), 'waits')
-  redis.call('HINCRBYFLOAT', record(key), 'spent', string.format('%.3f', now - began))
+  local seconds = string.format('%.3f', now - began)
+  redis.call('HINCRBYFLOAT', record(key), 'spent', seconds)
+  redis.call('HINCRBYFLOAT', SECONDS, owner_of(key), seconds)
   return true
 end
 
@@ -73,84 +92,33 @@ local function restart(key)
   redis.call('HSET', record(key), 'done', 0, 'held', 0)
   redis.call('HSETNX', record(key), 'admitted', now)
   redis.call('DEL', todo(key))
-  redis.call('LREM', TURNS, 0, key)
-  offer(key, 'plan')
-end
-
--- Of the work that nobody is running, that with the least time spent, then the newest. Time
--- counts in coarse steps, so that a small job, once begun, is not overtaken by untried ones.
-local function most_deserving(only_quick)
-  local best, least, newest
-  for _, key in ipairs(redis.call('LRANGE', TURNS, 0, -1)) do
-    local state = redis.call('HMGET', record(key), 'held', 'slow', 'spent', 'admitted')
-    local spent, admitted = math.floor((state[3] or 0) / 5), tonumber(state[4] or 0)
-    if tonumber(state[1] or 0) <= 0 and not (only_quick and state[2])
-      and (not best or spent < least or (spent == least and admitted > newest)) then
-      best, least, newest = key, spent, admitted
-    end
-  end
-  return best
+  redis.call('LREM', turns(owner_of(key)), 0, key)
+  offer(key, 'plan', true)
 end
 
 local operations = {hand_back = offer_again}
 
 -- Opens each key's record, or mends it if Redis has lost a part: every unfinished unit must be
 -- either waiting or leased, and work with waiting units must have a turn.
-function operations.admit(...)
+function operations.admit(owner, ...)
   local leased, has_turn = {}, {}
   for _, lease in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
     local key = parts(lease)
     leased[key] = (leased[key] or 0) + 1
   end
-  for _, key in ipairs(redis.call('LRANGE', TURNS, 0, -1)) do has_turn[key] = true end
+  for _, key in ipairs(redis.call('LRANGE', turns(owner), 0, -1)) do has_turn[key] = true end
+  redis.call('ZADD', SERVED, 'NX', 0, owner)
   for _, key in ipairs({...}) do
+    redis.call('HSET', record(key), 'owner', owner)
     local done, offered = unpack(redis.call('HMGET', record(key), 'done', 'offered'))
     local unfinished = math.max((offered or 0) - (done or 0), 1)
     local waiting = redis.call('LLEN', todo(key))
     if not done or waiting + (leased[key] or 0) ~= unfinished then
       restart(key)
     elseif waiting > 0 and not has_turn[key] then
-      redis.call('RPUSH', TURNS, key)
+      give_turn(key, 'RPUSH')
     end
   end
-end
-
--- A worker's cores serve all work in rotation. Its spare processes serve only work that would
--- otherwise stand still, and the last of them only on trial: see `judge`.
-function operations.claim(worker, cores, processes, holder, seconds, build)
-  local busy = redis.call('HLEN', held(worker))
-  local on_trial = busy >= processes - 1
-  local key
-  if busy < tonumber(cores) then
-    key = redis.call('LINDEX', TURNS, 0)
-  else
-    key = most_deserving(on_trial)
-  end
-  if not key then return nil end
-  -- A build cannot use another's plan or chunks. It plans again only once, so that workers of
-  -- two builds cannot undo each other's progress for ever.
-  local is_new_build = redis.call('HSETNX', record(key), 'seen:' .. build, 1) == 1
-  if is_new_build or redis.call('EXISTS', todo(key)) == 0 then restart(key) end
-  local unit = redis.call('LPOP', todo(key))
-  redis.call('LREM', TURNS, 1, key)
-  if redis.call('LLEN', todo(key)) > 0 then redis.call('RPUSH', TURNS, key) end
-  local lease = table.concat({key, unit, worker, holder}, ' ')
-  redis.call('ZADD', LEASES, now + seconds, lease)
-  redis.call('HSET', held(worker), lease, now)
-  redis.call('HSETNX', record(key), 'started', now)
-  redis.call('HINCRBY', record(key), 'held', 1)
-  local mishaps = redis.call('HMGET', record(key), 'deaths:' .. unit, 'lapses:' .. unit)
-  return {lease, mishaps[1] or 0, mishaps[2] or 0, on_trial and 1 or 0}
-end
-
--- Judges a unit on trial that has run for long.
-function operations.judge(lease, processes, overdue)
-  local key, _, worker = parts(lease)
-  if redis.call('HLEN', held(worker)) < tonumber(processes) then return 'stays' end
-  if overdue == '0' and not most_deserving(true) then return 'undecided' end
-  if is_open(key) then redis.call('HSET', record(key), 'slow', 1) end
-  offer_again(lease)
-  return 'handed back'
 end
 
 function operations.renew(lease, seconds, share)
@@ -188,7 +156,7 @@ function operations.complete(lease, ...)
     return 0
   end
   local count = tonumber(redis.call('HGET', record(key), 'stage:' .. done))
-  for chunk = done + count - 1, tonumber(done), -1 do offer(key, chunk) end
+  for chunk = done + count - 1, tonumber(done), -1 do offer(key, chunk, unit ~= 'plan') end
   redis.call('HINCRBY', record(key), 'offered', count)
   return count
 end
@@ -210,8 +178,16 @@ end
 
 function operations.forget(key, channel, status)
   if is_open(key) then redis.call('HINCRBY', COUNTS, 'ended:' .. status, 1) end
+  -- While the record still says whose time they took.
+  for _, lease in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    local its_key, _, worker = parts(lease)
+    local began = its_key == key and is_open(key) and redis.call('HGET', held(worker), lease)
+    if began then
+      redis.call('HINCRBYFLOAT', SECONDS, owner_of(key), string.format('%.3f', now - began))
+    end
+  end
+  redis.call('LREM', turns(owner_of(key)), 0, key)
   redis.call('DEL', record(key), todo(key))
-  redis.call('LREM', TURNS, 0, key)
   redis.pcall('PUBLISH', channel, key)  -- without the right to, waiting clients poll
 end
 
@@ -225,6 +201,7 @@ function operations.announce(worker, cores, seconds)
   for _, gone in ipairs(redis.call('ZRANGEBYSCORE', WORKERS, '-inf', now - 600)) do
     redis.call('ZREM', WORKERS, gone)
     redis.call('HDEL', CORES, gone)
+    redis.call('HDEL', TRIALS, gone)
     redis.call('DEL', gone, '_kombu.binding.' .. gone)  -- its Celery queue
   end
 end
@@ -238,4 +215,14 @@ function operations.workers()
   return found
 end
 
-return operations[ARGV[1]](unpack(ARGV, 2))
+-- As JSON, which a client reads far sooner than thousands of replies.
+function operations.progress(...)
+  local found = {}
+  for at, key in ipairs({...}) do
+    local state = redis.call('HMGET', record(key),
+      'owner', 'admitted', 'held', 'started', 'advance', 'chunks', 'done', 'waits')
+    state[1] = state[1] and redis.call('SISMEMBER', PAUSED, state[1]) == 1
+    found[at] = state
+  end
+  return cjson.encode(found)
+end

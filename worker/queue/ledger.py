@@ -1,9 +1,10 @@
 """The live record of open work in Redis: which units are waiting, leased and done."""
 
+import json
 import os
 import socket
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import resources
 from typing import Any, Literal, NamedTuple
@@ -27,6 +28,8 @@ _TIMEOUT_SECONDS = 2.0
 _LOCK_SECONDS = 10.0
 # Lua can unpack only so many arguments.
 _KEYS_IN_A_CALL = 1000
+_SCRIPTS = ("ledger.lua", "turns.lua")
+_DISPATCH = "return operations[ARGV[1]](unpack(ARGV, 2))"
 
 
 class Worker(NamedTuple):
@@ -74,6 +77,16 @@ class Progress(NamedTuple):
     chunks: int | None = None
     done: int = 0
     waits_for: str | None = None
+    admitted: str | None = None  # which tells this record from one made after a loss
+    held: int = 0  # units that are running
+    is_paused: bool = False
+
+
+class Use(NamedTuple):
+    """What one owner has of the workers."""
+
+    units: int = 0  # running now
+    seconds: float = 0.0  # that all its units have run for
 
 
 class Ledger:
@@ -86,14 +99,14 @@ class Ledger:
             # Once more for a connection that a restart broke, but never after a timeout.
             retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
         )
-        script = resources.files(__package__).joinpath("ledger.lua").read_text()
-        self._script = self._redis.register_script(script)
+        parts = (resources.files(__package__).joinpath(name).read_text() for name in _SCRIPTS)
+        self._script = self._redis.register_script("\n".join([*parts, _DISPATCH]))
         self.lease_seconds = lease_seconds
 
-    def admit(self, *keys: str) -> None:
+    def admit(self, *keys: str, owner: str = "") -> None:
         """Open a record for each, or mend the one that it has."""
         for first in range(0, len(keys), _KEYS_IN_A_CALL):
-            self._run("admit", *keys[first : first + _KEYS_IN_A_CALL])
+            self._run("admit", owner, *keys[first : first + _KEYS_IN_A_CALL])
 
     def claim(self, worker: Worker, build: str = "") -> Lease | None:
         """`build` names the code that will run the unit."""
@@ -125,7 +138,8 @@ class Ledger:
 
     def judge(self, lease: Lease, worker: Worker, overdue: bool) -> Verdict:
         """A long unit on trial stays if another process has come free. Else it is handed back
-        once it is overdue, or a job that may be small is waiting."""
+        once it is overdue, or a job that may be small is waiting: unless another owner has more
+        processes, and gives one up."""
         return self._run("judge", lease.name, worker.processes, int(overdue))
 
     def reap(self) -> list[Lease]:
@@ -149,7 +163,14 @@ class Ledger:
         return [Lease(name) for name in self._redis.hkeys(f"corral:held:{worker.name}")]
 
     def has_unclaimed_units(self) -> bool:
-        return bool(self._redis.exists("corral:turns"))
+        return bool(self._run("has_unclaimed_units"))
+
+    def pause(self, owners: list[str], seconds: float) -> None:
+        """These owners, and no others, get no turn for so long."""
+        self._run("pause", int(1000 * seconds), *owners)
+
+    def owners(self) -> dict[str, Use]:
+        return {name: Use(units, float(seconds)) for name, units, seconds in self._run("owners")}
 
     def is_due(self, name: str, seconds: float) -> bool:
         """Of a periodic task: true for one caller in each period."""
@@ -170,16 +191,13 @@ class Ledger:
         return {name: int(count) for name, count in self._redis.hgetall("corral:counts").items()}
 
     def progress(self, key: str) -> Progress:
-        fields = ("started", "advance", "chunks", "done", "waits")
-        started, advance, chunks, done, waits = self._redis.hmget(f"corral:record:{key}", fields)
-        share = float(advance or 0) / max(int(chunks or 0), 1)
-        return Progress(
-            float(started) if started else None,
-            int(_CHUNKS_PERCENT * share + 1e-6),
-            int(chunks) if chunks else None,
-            int(done or 0),
-            waits or None,
-        )
+        return self.progress_of([key])[key]
+
+    def progress_of(self, keys: Sequence[str]) -> dict[str, Progress]:
+        records = []
+        for first in range(0, len(keys), _KEYS_IN_A_CALL):
+            records += json.loads(self._run("progress", *keys[first : first + _KEYS_IN_A_CALL]))
+        return {key: _progress(*record) for key, record in zip(keys, records, strict=True)}
 
     def configuration_warnings(self) -> list[str]:
         warnings = []
@@ -204,6 +222,21 @@ class Ledger:
 
     def _run(self, *arguments: str | float) -> Any:
         return self._script(args=arguments)
+
+
+def _progress(is_paused: bool, *fields: str) -> Progress:
+    admitted, held, started, advance, chunks, done, waits = fields
+    share = float(advance or 0) / max(int(chunks or 0), 1)
+    return Progress(
+        started=float(started) if started else None,
+        percent=int(_CHUNKS_PERCENT * share + 1e-6),
+        chunks=int(chunks) if chunks else None,
+        done=int(done or 0),
+        waits_for=waits or None,
+        admitted=admitted or None,
+        held=int(held or 0),
+        is_paused=is_paused,
+    )
 
 
 def _host() -> str:

@@ -1,6 +1,7 @@
 """The life of a job or an ingest: submitted, watched, ended. Joins store, ledger and wakeup."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,8 +17,13 @@ from worker.settings import Settings
 from worker.store import open_store
 from worker.store.durable import is_disk_full
 from worker.store.entries import Entry
+from worker.store.reading import owners_of
 
 DISK_FULL = "The data folder's disk is full. Delete results or datasets, then submit this again."
+_PAUSED = (
+    "Paused: your share of storage is more than full. Delete results or datasets, cancel jobs, "
+    "or raise CORRAL_MAX_STORAGE_BYTES_PER_OWNER"
+)
 
 _log = logging.getLogger(__name__)
 
@@ -35,31 +41,27 @@ class JobLifecycle:
         entry.write_request(request | {"build": BUILD}, inputs, is_open=True)
         _log.info("accepted", extra=about(entry, process=request.get("process")))
 
-    def start(self, entry: Entry, workers: list[Worker]) -> None:
+    def start(self, entry: Entry, owner: str, workers: list[Worker]) -> None:
         """Offer recorded work now, and wake the least busy worker."""
         with suppress(RedisError):  # `recover` offers it once the broker is back
-            self.ledger.admit(entry.key)
+            self.ledger.admit(entry.key, owner=owner)
             self.wakeup.send(sorted(workers, key=lambda worker: worker.busy - worker.cores)[:1])
 
     def status(self, entry: Entry) -> Document:
-        if final := entry.final_status():
-            return final
-        try:
-            live = self.ledger.progress(entry.key)
-            message = _describe(live)
-        except RedisError:
-            live = Progress()
-            message = "The broker does not answer. Work resumes when it is back"
-        shown = _never_lower(entry, live)
-        # The record and the marks go only after the entry has its end, so look there again.
+        return entry.final_status() or self.status_given(entry, self._progress(entry))
+
+    def status_given(self, entry: Entry, live: Progress | None) -> Document:
+        """From what the ledger has just said, or None if it does not answer."""
+        shown = _never_lower(entry, live or Progress())
+        # The record and the marks go only after the entry has its end, so look there last.
         if final := entry.final_status():
             return final
         if shown.started is None:
-            return {"status": "accepted", "progress": 0, "message": message}
+            return {"status": "accepted", "progress": 0, "message": _describe(live)}
         return {
             "status": "running",
             "progress": shown.percent,
-            "message": message,
+            "message": _describe(live),
             "started": timestamp(shown.started),
         }
 
@@ -97,6 +99,8 @@ class JobLifecycle:
             return  # it stays open, so `recover` finishes this
         finally:
             entry.tidy()
+            # Of the other ends, one whose mark is lost is found at the next start.
+            entry.note_change(durable=final["status"] == "dismissed")
         if entry.mark_closed():
             _log.info(final["status"], extra=about(entry, detail=final["message"]))
 
@@ -105,19 +109,38 @@ class JobLifecycle:
 
     def recover(self) -> None:
         """Bring the ledger into line with the store, after a crash or a loss in Redis."""
+        work = self.open_work()
+        known = self.ledger.progress_of([entry.key for entry in work])
         unfinished = []
-        for entry in self.open_work():
-            if entry.final_status() or entry.is_empty():
+        for entry in work:
+            # Whoever claims work that is in the ledger will see if it has ended.
+            if not known[entry.key].admitted and (entry.final_status() or entry.is_empty()):
                 self.close(entry)
-            elif entry.exists():  # else its request is still being written
-                unfinished.append(entry.key)
-        self.ledger.admit(*unfinished)
+            else:
+                unfinished.append(entry)
+        keys = defaultdict(list)
+        for entry, owner in owners_of(self.store, unfinished).items():
+            keys[owner].append(entry.key)
+        for owner in keys:
+            self.ledger.admit(*keys[owner], owner=owner)
+
+    def _progress(self, entry: Entry) -> Progress | None:
+        try:
+            return self.ledger.progress(entry.key)
+        except RedisError:
+            return None
 
     def _final_status(self, entry: Entry, status: str, message: str) -> Document:
-        before = self.status(entry)
+        if status == "successful":
+            # No client will see this progress, so it needs no mark.
+            live = self._progress(entry) or Progress()
+            _, started = entry.shown_progress() or (0, live.started)
+            before = {"progress": 100, "started": started and timestamp(started)}
+        else:
+            before = self.status(entry)
         return {
             "status": status,
-            "progress": 100 if status == "successful" else before["progress"],
+            "progress": before["progress"],
             "message": message,
             "started": before.get("started"),
             "finished": timestamp(),
@@ -133,7 +156,11 @@ def _never_lower(entry: Entry, live: Progress) -> Progress:
     return live._replace(started=started, percent=max(percent, live.percent))
 
 
-def _describe(progress: Progress) -> str:
+def _describe(progress: Progress | None) -> str:
+    if progress is None:
+        return "The broker does not answer. Work resumes when it is back"
+    if progress.is_paused and not progress.held:
+        return _PAUSED
     if progress.started is None:
         return "Waiting for a worker"
     if progress.waits_for:

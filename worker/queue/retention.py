@@ -1,83 +1,84 @@
-"""How much is stored, and the sweep that removes what has expired or was left by a crash."""
+"""The sweep, which measures what is growing and removes what has expired or a crash has left."""
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+
+from redis import RedisError
 
 from worker.logs import about
-from worker.model.errors import NewerFormatError
-from worker.queue.intake import Intake, InUseError, NoRoomError
-from worker.settings import Settings
-from worker.store.base import Store, Usage
-from worker.store.entries import KINDS, Entry
+from worker.queue.intake import Intake, InUseError
+from worker.queue.lifecycle import JobLifecycle
+from worker.queue.shares import StorageShares
+from worker.store.entries import Entry
+from worker.store.index import Index
+from worker.store.rows import Row
 
 _DAY_SECONDS = 86_400
 # An upload that has not grown for this long has lost its API process.
 _ABANDONED_SECONDS = 3600
+# Entries and idempotency keys that each sweep reads without a reason, to find in time a change
+# whose mark was lost in a crash, or that was made by hand.
+_AUDITED = 100
 
 _log = logging.getLogger(__name__)
 
 
-class _Measure(NamedTuple):
-    usage: Usage
-    revision: object
-
-
 class Retention:
-    def __init__(self, store: Store, settings: Settings, intake: Intake) -> None:
-        self._store = store
-        self._settings = settings
+    def __init__(
+        self, lifecycle: JobLifecycle, intake: Intake, index: Index, shares: StorageShares
+    ) -> None:
+        self._lifecycle = lifecycle
         self._intake = intake
-        self._measures: dict[Entry, _Measure] = {}
-
-    @property
-    def used_bytes(self) -> int:
-        return sum(measure.usage.size for measure in list(self._measures.values()))
-
-    def room(self) -> int:
-        """The bytes that may still be stored. Raises if there are none."""
-        limit = self._settings.max_storage_bytes
-        reserved = self._settings.min_free_bytes
-        if (allowed := limit - self.used_bytes) <= 0:
-            raise NoRoomError(
-                f"Storage is at its limit of {limit:,} bytes. "
-                "Delete results or datasets, or raise CORRAL_MAX_STORAGE_BYTES."
-            )
-        if (free := self._store.free_bytes() - reserved) <= 0:
-            raise NoRoomError(
-                f"The data folder's disk has no more than {reserved:,} bytes free "
-                "(CORRAL_MIN_FREE_BYTES). Delete results or datasets."
-            )
-        return min(allowed, free)
-
-    def measure(self, entry: Entry) -> Usage:
-        revision = entry.revision()
-        known = self._measures.get(entry)
-        if not (known and revision and known.revision == revision):
-            known = _Measure(entry.usage(), revision)
-            self._measures[entry] = known
-        return known.usage
+        self._index = index
+        self._shares = shares
+        self._entries = _Rounds(lambda: [row.key for row in index.rows()])
+        self._keys = _Rounds(intake.keys.names)
 
     def sweep(self) -> None:
-        gone = set(self._measures.copy())
-        for kind in KINDS:
-            for entry in Entry.all_of(self._store, kind):
-                with suppress(FileNotFoundError, InUseError, NewerFormatError):
-                    gone.discard(entry)
-                    if self._has_expired(entry):
-                        self._intake.remove(entry)
-                        _log.info("expired", extra=about(entry))
-                        gone.add(entry)
-        for entry in gone:
-            self._measures.pop(entry, None)
-        self._intake.drop_spent_keys()
+        index = self._index
+        index.catch_up()
+        index.reconcile()
+        now = time.time()
+        due = {row.key for row in index.rows() if not row.status or self._has_expired(row, now)}
+        for row in index.reread(due.union(self._entries.next())):
+            entry = Entry.from_key(self._lifecycle.store, row.key)
+            with suppress(FileNotFoundError, InUseError):
+                if self._has_expired(row, now):
+                    fields = about(entry)
+                    self._intake.remove(entry)
+                    _log.info("expired", extra=fields)
+                elif row.status == "dismissed" and entry.has_inputs():
+                    self._lifecycle.close(entry)  # release 0.1.0 kept them
+        self._intake.drop_spent_keys(self._keys.next())
+        self.follow()
+        index.fold()
 
-    def _has_expired(self, entry: Entry) -> bool:
-        written = self.measure(entry).written
-        used = entry.used_at()
-        if not entry.exists():
-            return time.time() - max(written, used) > _ABANDONED_SECONDS
-        settings = self._settings
-        days = settings.keep_jobs_days if entry.kind == "jobs" else settings.keep_datasets_days
-        return bool(days and time.time() - used > days * _DAY_SECONDS and entry.final_status())
+    def follow(self) -> None:
+        """Storage is checked when work arrives, and accepted jobs could go on to fill it."""
+        self._index.catch_up()
+        seconds = 3 * self._lifecycle.settings.sweep_seconds + 1
+        with suppress(RedisError):
+            self._lifecycle.ledger.pause(self._shares.far_over(), seconds)
+
+    def _has_expired(self, row: Row, now: float) -> bool:
+        if row.owner is None:
+            return now - row.used > _ABANDONED_SECONDS
+        settings = self._lifecycle.settings
+        days = settings.keep_jobs_days if row.kind == "jobs" else settings.keep_datasets_days
+        return bool(days and row.status and now - row.used > days * _DAY_SECONDS)
+
+
+class _Rounds:
+    """Goes through all names, a few at a time, and then starts again."""
+
+    def __init__(self, names: Callable[[], list[str]]) -> None:
+        self._names = names
+        self._left: list[str] = []
+
+    def next(self) -> list[str]:
+        # A set has another order in each process, so restarts do not repeat the same few.
+        left = self._left or list(set(self._names()))
+        self._left = left[_AUDITED:]
+        return left[:_AUDITED]

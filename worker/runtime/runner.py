@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+import psutil
 from redis import RedisError
 
 from api_schemas.base import SpecError
@@ -22,6 +23,8 @@ _REPORT_SECONDS = 0.1
 # Of processor time, so that a busy machine does not make a small unit look long.
 _SHORTEST_TRIAL_SECONDS = 1.0
 _LONGEST_TRIAL_SECONDS = 10.0
+# Allowed to an ingest besides, since its reader is a new process, which must load its libraries.
+_READER_START_SECONDS = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -137,7 +140,10 @@ class Runner:
     def _check_trial(self, lease: Lease) -> None:
         if self._trial_began is None:
             return
-        if (spent := time.process_time() - self._trial_began) > _SHORTEST_TRIAL_SECONDS:
+        spent = time.process_time() - self._trial_began
+        if not lease.key.startswith("jobs"):
+            spent += _readers_seconds() - _READER_START_SECONDS
+        if spent > _SHORTEST_TRIAL_SECONDS:
             verdict = self.lifecycle.ledger.judge(
                 lease, self.worker, spent > _LONGEST_TRIAL_SECONDS
             )
@@ -145,6 +151,16 @@ class Runner:
                 raise AbandonedError
             if verdict == "stays":
                 self._trial_began = None
+
+
+def _readers_seconds() -> float:
+    """The processor time of this process's living children."""
+    seconds = 0.0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            times = child.cpu_times()
+            seconds += times.user + times.system
+    return seconds
 
 
 def _explain(error: Exception, entry: Entry) -> str:

@@ -110,7 +110,7 @@ def _start_heartbeat(**_: Any) -> None:
 
 
 def _start_logging(**_: Any) -> None:
-    start_logging(_settings.log_level)
+    start_logging(_settings)
 
 
 def _begin_to_stop(**_: Any) -> None:

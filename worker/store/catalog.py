@@ -1,9 +1,7 @@
 """One owner's view of a store. Everyone else's entries look absent."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from functools import lru_cache
 from pathlib import Path
 
 from api_schemas.base import SpecError
@@ -29,7 +27,6 @@ class Viewer(Enum):
 Owner = str | Viewer
 
 _POLICY_FIELD = "control.job"
-_owner_of = lru_cache(maxsize=2**16)(Entry.owner)
 
 
 @dataclass(frozen=True)
@@ -49,13 +46,6 @@ class Catalog:
         if not (ID.fullmatch(wanted) and entry.exists() and self._sees(entry)):
             raise NotFoundError(f"There is no {kind[:-1]} {wanted[:64]!r}. GET /{kind} lists them.")
         return entry
-
-    def newest_first(self, kind: Kind) -> list[Entry]:
-        created = {}
-        for entry in filter(self._sees, Entry.all_of(self.store, kind)):
-            with suppress(FileNotFoundError):
-                created[entry] = entry.created_at(), entry.id
-        return sorted(created, key=created.__getitem__, reverse=True)
 
     def dataset(self, dataset_id: str, field: str = "flow.id") -> StoredDataset:
         entry = self._ready("datasets", dataset_id, field)
@@ -119,6 +109,6 @@ class Catalog:
         if not isinstance(self.owner, str):
             return self.owner is Viewer.OPERATOR
         try:
-            return _owner_of(entry) == self.owner
+            return entry.owner() == self.owner
         except NotFoundError:
             return False

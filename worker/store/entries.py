@@ -1,7 +1,7 @@
 """The keys of one job, dataset or track. It describes itself, so it outlives Redis.
 
 KIND/ID/request.json     what was asked for, when, and by which owner
-        inputs.json      the resolved spec or the upload's options; apart, since it may be large
+        inputs.json      the resolved spec or the upload's options, until it is dismissed
         uploads/         a bundle: the files as they came, by number, until the work ends
         chunks/BUILD-N/  a bundle for each finished chunk, until then
         shown/           the progress that clients have seen, until then
@@ -9,6 +9,7 @@ KIND/ID/request.json     what was asked for, when, and by which owner
         end/derived-*/   a bundle for each picture or export that has been asked for
         dismissed.json   present once cancelled or removed
 open/KIND-ID             present until the work has ended and left the ledger
+index/                   marks of what has changed, and what `Index` keeps
 """
 
 import json
@@ -17,6 +18,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, cast, get_args
 
@@ -41,6 +43,8 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 ID = re.compile("[0-9a-f]{32}")
 # The owner of work that was made without an API key.
 ANONYMOUS = ""
+INDEX = "index"
+CHANGED = "changed-"
 
 _STATUS = "status.json"
 _DERIVED_FILE = "file"
@@ -64,9 +68,9 @@ class Entry:
         return cls(store, cast(Kind, kind), name)
 
     @classmethod
-    def all_of(cls, store: Store, kind: Kind) -> list["Entry"]:
+    def keys_of(cls, store: Store, kind: Kind) -> list[str]:
         """With those that are still being written, or were left half written."""
-        return [cls(store, kind, name) for name in store.names(kind) if ID.fullmatch(name)]
+        return [f"{kind}-{name}" for name in store.names(kind) if ID.fullmatch(name)]
 
     @classmethod
     def all_open(cls, store: Store) -> list["Entry"]:
@@ -88,8 +92,14 @@ class Entry:
         return decode_document(self._read_request())
 
     def owner(self) -> str:
-        # Whatever its format, since one later entry must not break every owner's list.
-        return json.loads(self._read_request()).get("owner", ANONYMOUS)
+        return _owner_and_uses(self)[0]
+
+    def uses(self) -> tuple[str, ...]:
+        """The keys of the entries that it reads."""
+        return _owner_and_uses(self)[1]
+
+    def has_inputs(self) -> bool:
+        return self.store.exists(self._at("inputs.json"))
 
     def inputs(self) -> Document:
         return dict(decode_document(self.store.read(self._at("inputs.json")))["inputs"])
@@ -100,6 +110,16 @@ class Entry:
         if is_open:
             self.store.put(f"open/{self.key}", b"")
         self._put("request.json", {"created": timestamp(), **request})
+        if not is_open:
+            self.note_change()
+
+    def note_change(self, durable: bool = False) -> None:
+        """Have every `Index` read it again. On a full disk, their sweeps will come to it."""
+        try:
+            self.store.put(f"{INDEX}/{CHANGED}{self.key}-{uuid.uuid4().hex[:16]}", b"", durable)
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
 
     def mark_closed(self) -> bool:
         """False if it was closed already."""
@@ -217,6 +237,7 @@ class Entry:
         """The file to write."""
         with self.store.publishing(self._derived(name)) as draft:
             yield draft / _DERIVED_FILE
+        self.note_change()
 
     # Retention
 
@@ -232,13 +253,6 @@ class Entry:
     def usage(self) -> Usage:
         return self.store.usage(self._at())
 
-    def revision(self) -> tuple[float, float] | None:
-        """It changes when the usage of ended work does. None before the end."""
-        try:
-            return self.used_at(), self.store.modified(self._at("end"))
-        except FileNotFoundError:
-            return None
-
     def tidy(self) -> None:
         """Delete what ended work no longer needs, and what a late worker wrote to removed work."""
         if not self.exists():
@@ -248,6 +262,7 @@ class Entry:
             self.store.delete(self._at(name))
         if self.store.exists(self._at("dismissed.json")):
             self.store.delete(self._at("end"))
+            self.store.delete(self._at("inputs.json"))
 
     def withdraw(self) -> None:
         """The first step of removal, after which the entry is not found."""
@@ -280,3 +295,10 @@ class Entry:
             return self.store.read(self._at("request.json"))
         except FileNotFoundError:
             raise NotFoundError(f"The {self.kind[:-1]} {self.id} has been removed.") from None
+
+
+@lru_cache(maxsize=2**16)
+def _owner_and_uses(entry: Entry) -> tuple[str, tuple[str, ...]]:
+    """They never change. Whatever the format, since one later entry must not stop all others."""
+    request = json.loads(entry._read_request())
+    return request.get("owner", ANONYMOUS), tuple(request.get("uses", ()))

@@ -1,9 +1,6 @@
 import os
 import time
 
-import pytest
-
-from service.cli.broker import embedded_broker
 from tests.support.stack import wait_for
 from worker.queue.ledger import COMBINE, PLAN, Ledger, Worker
 from worker.queue.lifecycle import JobLifecycle
@@ -11,12 +8,6 @@ from worker.settings import Settings
 from worker.store.entries import Entry
 
 LARGE, SMALL = Worker("large", cores=100), Worker("small", cores=1)
-
-
-@pytest.fixture
-def url(tmp_path):
-    with embedded_broker(tmp_path / 'a "quoted" folder') as (url, _):
-        yield url
 
 
 def planned(ledger, key, chunks):
@@ -88,15 +79,17 @@ def test_work_without_chunks_reports_the_progress_of_its_last_unit(url):
 
 def test_jobs_take_turns(url):
     ledger = Ledger(url, 60)
-    planned(ledger, "jobs-a", 2)
-    planned(ledger, "jobs-b", 2)
+    ledger.admit("jobs-a", "jobs-b")
+    for plan in claim_all(ledger):
+        ledger.complete(plan, 2)
     assert [lease.key[-1] for lease in claim_all(ledger)] == list("baba")
 
 
 def test_spare_processes_serve_only_jobs_that_stand_still_and_the_last_is_kept_free(url):
     ledger = Ledger(url, 60)
     for key in ("jobs-a", "jobs-b"):
-        planned(ledger, key, 5)
+        ledger.admit(key)
+        ledger.complete(ledger.claim(SMALL), 5)
         assert [(lease.key, lease.on_trial) for lease in claim_all(ledger, SMALL)] == [(key, False)]
     ledger.admit("jobs-c")
     (last,) = claim_all(ledger, SMALL)

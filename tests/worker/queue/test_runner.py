@@ -5,7 +5,6 @@ import pytest
 
 from api_schemas.studies import SPECS
 from service.admission import admit
-from service.cli.broker import embedded_broker
 from tests.support import seas
 from tests.support.memory_store import MemoryStore
 from worker.build import BUILD
@@ -22,9 +21,8 @@ INPUTS = {"particles": 3000, "max_duration": 20, "seed": 1}
 
 
 @pytest.fixture
-def lifecycle(tmp_path):
-    with embedded_broker(tmp_path / "broker") as (url, _):
-        yield JobLifecycle(Settings(data_dir=tmp_path / "data", redis_url=url))
+def lifecycle(url, tmp_path):
+    return JobLifecycle(Settings(data_dir=tmp_path / "data", redis_url=url))
 
 
 def work(lifecycle):

@@ -75,9 +75,8 @@ def test_only_the_owner_and_the_operator_see_an_entry(store, stranger):
     entry = Entry.new(store, "datasets")
     entry.write_request({"owner": "ann"}, {})
     for owner in ("ann", Viewer.OPERATOR):
-        assert Catalog(store, owner).newest_first("datasets") == [entry]
+        assert Catalog(store, owner).find("datasets", entry.id) == entry
     catalog = Catalog(store, stranger)
-    assert catalog.newest_first("datasets") == []
     with pytest.raises(NotFoundError):
         catalog.find("datasets", entry.id)
     with pytest.raises(SpecError, match="There is no dataset"):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from service import render
-from service.export import geojson, kml, tables
+from service.export import geojson, geotiff, kml, tables
 from service.gliders import missions
 from worker.model.results import Result
 
@@ -25,6 +25,7 @@ FORMATS = {
     "csv": Format("text/csv; charset=utf-8", tables.write_csv, sliceable=True),
     "png": Format("image/png", render.write_png, render.has_picture),
     "gif": Format("image/gif", render.write_gif, render.has_animation),
+    "tif": Format("image/tiff; application=geotiff", geotiff.write_geotiff, geotiff.is_raster),
     "geojson": Format("application/geo+json", geojson.write_geojson, geojson.has_geometry),
     "kml": Format("application/vnd.google-earth.kml+xml", kml.write_kml, kml.has_places),
     "ma": Format(TEXT, missions.from_launch("goto_l10.ma"), missions.has_mission),

@@ -42,7 +42,7 @@ def write_csv(result: Result, name: str) -> bytes:
         dims = dims[:-1]
     shape = output.values.shape[: len(dims)]
     columns = {
-        dim: _readable(result, result.outputs.get(dim) or Output(np.arange(size), (dim,)))[index]
+        dim: readable_axis(result, dim, size)[index]
         for dim, size, index in zip(dims, shape, np.indices(shape), strict=True)
     }
     if name == "ridges" and "ridge_index" in result.outputs:
@@ -60,6 +60,11 @@ def check_text_size(values: Any) -> None:
             f"{values.size:,} values are more than the {MOST_TEXT_VALUES:,} that a text format "
             "holds: ask for a slice, or use .npy or all.nc",
         )
+
+
+def readable_axis(result: Result, dim: str, size: int) -> Any:
+    """Its coordinates, with dates and names as text, or else its indices."""
+    return _readable(result, result.outputs.get(dim) or Output(np.arange(size), (dim,)))
 
 
 def _readable(result: Result, output: Output) -> Any:

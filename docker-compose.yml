@@ -25,6 +25,7 @@ services:
     environment:
       <<: *environment
       CORRAL_API_KEYS: "${CORRAL_API_KEYS:?set it from openssl rand -hex 24}"
+      CORRAL_CORS_ORIGINS: "${CORRAL_CORS_ORIGINS:-}"
     ports:
       - "${CORRAL_PUBLISH:-127.0.0.1:8000}:8000"
     healthcheck:

@@ -18,6 +18,11 @@ else:
         list[str] | None,
         Field(None, description="On a dataset, those of `inputs` that were chosen for the job."),
     )
+    _FOR_OGC = {
+        "value": (dict[str, Any] | None, Field(None, description="The summary again, for OGC.")),
+        "href": (str | None, Field(None, description="In place of `value`, a link to the same.")),
+        "type": (str | None, Field(None, description="Of what `href` leads to.")),
+    }
     AnyReport = reduce(
         or_,
         (
@@ -27,6 +32,7 @@ else:
                 __doc__=f"The summary of `{process}`.",
                 inputs=_INPUTS,
                 defaulted=_DEFAULTED,
+                **_FOR_OGC,
             )
             for process, spec in SPECS.items()
         ),

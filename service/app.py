@@ -15,8 +15,10 @@ from service import web
 from service.export.exporters import Exporters
 from service.http import problems
 from service.http.access import Access
+from service.http.cors import admit_origins
 from service.http.metrics import CountRequests, Metrics
 from service.http.openapi import describe_bodies, describe_keys
+from service.http.reads import Reads
 from service.http.waiting import Waiter
 from service.routes import discovery, processes
 from service.routes.table import ROUTERS
@@ -57,8 +59,11 @@ def create_app(settings: Settings) -> FastAPI:
     state.exporters = Exporters(settings.export_processes)
     state.making_sample = anyio.CapacityLimiter(1)
     state.metrics = Metrics(state.lifecycle, state.index)
+    app.add_middleware(Reads)
     app.add_middleware(Access, settings=settings)
     app.add_middleware(CountRequests, metrics=state.metrics)
+    if settings.cors_origins:
+        admit_origins(app, settings.cors_origins)
     problems.install(app)
     for router in ROUTERS:
         app.include_router(router)

@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import parse_qs, urlsplit
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from api_schemas.limits import JobLimits
@@ -14,6 +21,9 @@ from api_schemas.limits import JobLimits
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _DIGEST = re.compile("[0-9a-f]{32}")
 _API_KEY = re.compile(r"(?:([\w.@-]+):)?([!-9;-~]+)", re.ASCII)
+_ORIGIN = re.compile(
+    r"([a-z][a-z0-9+.-]*)://(?:[a-z0-9._-]+|\[[0-9a-f:]+\])(?::([1-9][0-9]{0,4}))?"
+)
 
 
 class Settings(BaseSettings, JobLimits):
@@ -26,6 +36,7 @@ class Settings(BaseSettings, JobLimits):
     # Each key, and the owner whose work it sees.
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default_factory=dict, repr=False)
     allowed_hosts: Annotated[list[str], NoDecode] = Field(default_factory=list)
+    cors_origins: Annotated[list[str], NoDecode] = Field(default_factory=list)
     metrics_owners: Annotated[list[str], NoDecode] = Field(default_factory=list)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     lease_seconds: PositiveFloat = 10.0
@@ -76,10 +87,20 @@ class Settings(BaseSettings, JobLimits):
             owners[key] = name or hashlib.sha256(key.encode()).hexdigest()[:32]
         return owners
 
-    @field_validator("allowed_hosts", mode="before")
+    @field_validator("allowed_hosts", "cors_origins", mode="before")
     @classmethod
     def _host_names(cls, given: Any) -> Any:
         return given.lower().replace(",", " ").split() if isinstance(given, str) else given
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, given: list[str], info: ValidationInfo) -> list[str]:
+        if "*" in given and not info.data.get("api_keys"):
+            raise ValueError(
+                "may be * only with CORRAL_API_KEYS, or any page that a user opens could read and "
+                "delete all work: list the origins, as in https://planner.example.org"
+            )
+        return [origin if origin == "*" else _as_browsers_send(origin) for origin in given]
 
     @field_validator("metrics_owners", mode="before")
     @classmethod
@@ -105,3 +126,13 @@ class Settings(BaseSettings, JobLimits):
         if not self.redis_url:
             raise RuntimeError("Set CORRAL_REDIS_URL, or run `corral serve` for a built-in broker.")
         return self.redis_url
+
+
+def _as_browsers_send(origin: str) -> str:
+    if not (match := _ORIGIN.fullmatch(origin)):
+        raise ValueError(
+            f"{origin!r} is not an origin: give a scheme, a host in ASCII and any port, with no "
+            "path, final slash or wildcard, as in https://planner.example.org,http://localhost:5173"
+        )
+    is_usual_port = match.groups() in (("http", "80"), ("https", "443"))
+    return origin.rpartition(":")[0] if is_usual_port else origin

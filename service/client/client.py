@@ -123,7 +123,7 @@ class Client:
 
     def describe(self, process: str) -> Document:
         """Its inputs with their schemas, its outputs, and an example."""
-        return self.document("GET", f"/processes/{process}")
+        return self.document("GET", f"/processes/{process}", params={"dialect": "json-schema"})
 
     def submit(
         self,

@@ -81,7 +81,9 @@ class Job:
 
     def results(self) -> Document:
         """The summary, and the links to each output."""
-        return self.client.document("GET", f"/jobs/{self.id}/results")
+        results = self.client.document("GET", f"/jobs/{self.id}/results")
+        results["summary"].pop("value", None)  # a copy, for OGC's clients
+        return results
 
     def summary(self) -> Document:
         return dict(self.results()["summary"])

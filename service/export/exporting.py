@@ -11,12 +11,12 @@ from service.render.quicklook import bathymetry_png, quicklook_png
 from worker.store.entries import Entry
 
 
-def store_derived(job: Entry, name: str, suffix: str) -> None:
+def store_derived(job: Entry, name: str, suffix: str, kept_as: str) -> None:
     """Derive a file from the results, unless an earlier call has."""
-    if job.derived_file(f"{name}.{suffix}"):
+    if job.derived_file(kept_as):
         return
     result = labelled_result(job)
-    with job.publishing_derived(f"{name}.{suffix}") as path:
+    with job.publishing_derived(kept_as) as path:
         if (name, suffix) == ("all", "nc"):
             write_netcdf(result, path)
         else:

@@ -47,7 +47,8 @@ class Access:
             raise HTTPException(400, "The Host header must be a name or an address, and a port.")
         if not self._settings.api_keys:
             self._check_host(host[1] or host[2])
-            _check_origin(headers, scope["method"], host[0])
+            if headers.get("origin") not in self._settings.cors_origins:
+                _check_origin(headers, scope["method"], host[0])
             return ANONYMOUS
         if scope["method"] in _READS and (path in PUBLIC_PATHS or path.startswith(_PUBLIC_PREFIX)):
             return Viewer.NOBODY
@@ -89,5 +90,6 @@ def _check_origin(headers: Headers, method: str, host: str) -> None:
         raise HTTPException(
             403,
             "Without API keys, this service answers no web page but its own. "
-            "Call it from a script, or open its own address.",
+            "Call it from a script, open its own address, or add the page's origin to "
+            "CORRAL_CORS_ORIGINS.",
         )

@@ -1,7 +1,7 @@
 """Every error as application/problem+json, from one table of exceptions."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -30,14 +30,28 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
     for status, description in (("4XX", "The request is at fault"), ("5XX", "The service is"))
 }
 
-_STATUS_OF = {NotFoundError: 404, NewerFormatError: 409, InUseError: 409, NoRoomError: 429}
+_STATUS_OF: dict[type[Exception], int] = {NewerFormatError: 409, InUseError: 409, NoRoomError: 429}
+
+_OGC_TYPE = "http://www.opengis.net/def/exceptions/ogcapi-processes-1/1.0/"
+# On OGC's own routes, the one thing that can be absent.
+_ABSENT_ON = {
+    "/processes/{process_id}": "no-such-process",
+    "/processes/{process_id}/execution": "no-such-process",
+    "/jobs/{job_id}": "no-such-job",
+    "/jobs/{job_id}/results": "no-such-job",
+}
 
 _log = logging.getLogger(__name__)
 
 
+class NotReadyError(HTTPException):
+    def __init__(self) -> None:
+        super().__init__(404, "The job has not ended. GET it with `Prefer: wait=60` to wait.")
+
+
 def install(app: FastAPI) -> None:
     handled = (InvalidInputError, SpecError, RequestValidationError, HTTPException, RedisError)
-    for kind in (*handled, *_STATUS_OF, OSError, Exception):
+    for kind in (*handled, NotFoundError, *_STATUS_OF, OSError, Exception):
         app.add_exception_handler(kind, _handle)
 
 
@@ -46,8 +60,15 @@ def problem(
     detail: str,
     errors: list[FieldProblem] | None = None,
     headers: Mapping[str, str] | None = None,
+    ogc_type: str | None = None,
 ) -> JSONResponse:
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=errors)
+    body = Problem(
+        type=_OGC_TYPE + ogc_type if ogc_type else "about:blank",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=detail,
+        errors=errors,
+    )
     return JSONResponse(body.model_dump(exclude_none=True), status, headers, MEDIA_TYPE)
 
 
@@ -57,10 +78,15 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
         error = InvalidInputError([FieldProblem(field=error.field, message=message)])
     elif isinstance(error, RequestValidationError):
         error = InvalidInputError(
-            [FieldProblem(field=str(e["loc"][-1]), message=e["msg"]) for e in error.errors()]
+            [FieldProblem(field=_named(e["loc"]), message=e["msg"]) for e in error.errors()]
         )
     if isinstance(error, InvalidInputError):
         return problem(422, str(error), error.problems)
+    if isinstance(error, NotReadyError):
+        return problem(404, error.detail, ogc_type="result-not-ready")
+    if isinstance(error, NotFoundError):
+        route = getattr(request.scope.get("route"), "path", "")
+        return problem(404, printable(str(error)), ogc_type=_ABSENT_ON.get(route))
     if isinstance(error, HTTPException):
         return problem(error.status_code, printable(error.detail), headers=error.headers)
     if isinstance(error, RedisError):
@@ -80,3 +106,8 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, OSError) and error.strerror:
         return problem(507, f"The service could not use its data folder: {error.strerror}.")
     return problem(500, "Corral met an internal error. The service's log has the rest.")
+
+
+def _named(location: Sequence[str | int]) -> str:
+    """The innermost name, since an index in a list is no field."""
+    return next(part for part in reversed(location) if isinstance(part, str))

@@ -13,14 +13,15 @@ from service.routes.common import CallDep
 DESCRIPTION = "Where currents carry a vehicle, where it can loiter, and how to keep it there"
 OGC_RELATION = "http://www.opengis.net/def/rel/ogc/1.0/"
 
-# Core asks for inputs by reference, so it is not claimed.
-_CLASSES = ("ogc-process-description", "json", "dismiss")
+_CLASSES = ("ogc-process-description", "json", "job-list", "dismiss")
 _DEPARTURES = [
+    "Core is not claimed. Each class listed is met in its own requirements, though it builds on "
+    "Core, from which the service departs as follows.",
     "No inputs by reference and no callbacks: the service never fetches a client's URL.",
     "Execution is always asynchronous. `Prefer: wait=N` delays the status document.",
-    "`response` and `outputs` are accepted and ignored: results are a summary and links.",
-    "Invalid inputs get 422, not 400. Results of a job that did not succeed get 404, 409 or 410.",
-    "The job list is filtered only by processID and status.",
+    "`response` and `outputs` are accepted and ignored: results are one document, with the "
+    "summary by value and every other output by reference.",
+    "Invalid inputs and query parameters get 422, not 400. A dismissed job's results get 410.",
     "The API is described in OpenAPI 3.1, not 3.0.",
 ]
 

@@ -1,15 +1,13 @@
 """Watching, listing and dismissing jobs."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query
+from fastapi import APIRouter
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas.documents import JobList, JobState, JobStatus, Link
+from api_schemas.documents import JobList, JobStatus, Link
 from service.routes.common import Call, CallDep, Limit, Offset, Wait
 from service.routes.discovery import OGC_RELATION
+from service.routes.job_filter import JobFilter
 from worker.model.documents import Document, timestamp
-from worker.queue.listing import JobQuery
 from worker.store.entries import Entry
 from worker.store.rows import Row
 
@@ -17,15 +15,8 @@ router = APIRouter(tags=["Jobs"])
 
 
 @router.get("/jobs", response_model_exclude_none=True)
-def list_jobs(
-    call: CallDep,
-    process_ids: Annotated[list[str] | None, Query(alias="processID")] = None,
-    states: Annotated[list[JobState] | None, Query(alias="status")] = None,
-    limit: Limit = 100,
-    offset: Offset = 0,
-) -> JobList:
+def list_jobs(call: CallDep, query: JobFilter, limit: Limit = 100, offset: Offset = 0) -> JobList:
     """Newest first."""
-    query = JobQuery(process_ids, states)
     rows = call.listing.page(call.holder, query, slice(offset, offset + limit + 1))
     links = [Link(href=str(call.request.url), rel="self")]
     if len(rows) > limit:

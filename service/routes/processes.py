@@ -1,4 +1,4 @@
-"""Describing and executing processes."""
+"""Executing processes."""
 
 import inspect
 from typing import Any
@@ -7,9 +7,8 @@ from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field, ValidationError, create_model
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas import __version__
-from api_schemas.base import Model
-from api_schemas.documents import JobStatus, ProcessDescription, ProcessList, ProcessSummary
+from api_schemas.base import Model, SpecError
+from api_schemas.documents import JobStatus
 from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec
 from service.admission import admit, defaulted
@@ -17,11 +16,10 @@ from service.http.bodies import check_nesting, limited_stream, parse_json
 from service.http.openapi import json_body
 from service.labels import labels_of
 from service.routes.common import Call, CallDep, Wait
-from service.routes.discovery import OGC_RELATION
+from service.routes.descriptions import spec_of_process
 from service.routes.jobs import job_status
 from service.routes.samples import with_samples
-from service.validation import InvalidInputError, field_problems
-from worker.model.errors import NotFoundError
+from service.validation import InvalidInputError, field_problems, printable
 from worker.store.entries import Entry
 
 
@@ -45,74 +43,13 @@ BODIES: dict[str, type[BaseModel]] = {
 router = APIRouter(tags=["Processes"])
 
 
-@router.get("/processes", response_model_exclude_none=True)
-async def list_processes(call: CallDep) -> ProcessList:
-    summaries = [_summarise(call, spec) for spec in SPECS.values()]
-    return ProcessList(processes=summaries, links=[call.link("/processes", "self")])
-
-
-@router.get("/processes/{process_id}", response_model_exclude_none=True)
-def describe_process(call: CallDep, process_id: str) -> ProcessDescription:
-    spec = _spec_type(process_id)
-    schema = spec.model_json_schema()
-    inputs = {
-        name: {
-            "title": name.replace("_", " ").capitalize(),
-            "description": described.get("description", ""),
-            "minOccurs": int(name in schema.get("required", ())),
-            "maxOccurs": 1,
-            "schema": _inlined(described, schema.get("$defs", {})),
-            "form": spec.form_hints.get(name, {}),
-        }
-        for name, described in schema["properties"].items()
-    }
-    summary = spec.summary_model.model_json_schema()
-    outputs = {
-        "summary": {"title": "Summary", "schema": _inlined(summary, summary.get("$defs", {}))},
-        **{name: {"title": t, "schema": {"type": "array"}} for name, t in spec.outputs.items()},
-    }
-    return ProcessDescription(
-        **dict(_summarise(call, spec)),
-        inputs=inputs,
-        outputs=outputs,
-        example={"inputs": spec.example},
-    )
-
-
-def _spec_type(process_id: str) -> type[JobSpec]:
-    if process_id not in SPECS:
-        raise NotFoundError(f"There is no process {process_id[:64]!r}. Try: {', '.join(SPECS)}.")
-    return SPECS[process_id]
-
-
-def _summarise(call: Call, spec: type[JobSpec]) -> ProcessSummary:
-    path = f"/processes/{spec.process}"
-    return ProcessSummary(
-        id=spec.process,
-        title=spec.title,
-        description=" ".join(inspect.cleandoc(spec.__doc__ or "").split()),
-        version=__version__,
-        links=[call.link(path, "self"), call.link(f"{path}/execution", f"{OGC_RELATION}execute")],
-    )
-
-
-def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
-    """Each input's schema stands alone in OGC's description, so it can hold no references."""
-    if isinstance(schema, list):
-        return [_inlined(part, definitions) for part in schema]
-    if not isinstance(schema, dict):
-        return schema
-    if "$ref" in schema:
-        schema = {**definitions[schema["$ref"].rpartition("/")[2]], **schema}
-    dropped = ("$ref", "$defs", "discriminator")
-    return {key: _inlined(part, definitions) for key, part in schema.items() if key not in dropped}
-
-
 def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Entry:
     given = parse_json(body)
     check_nesting(given, call.lifecycle.settings.max_nesting)
     if earlier := call.earlier(given):
         return earlier
+    if isinstance(given, dict) and "subscriber" in given:
+        raise SpecError("subscriber", "is never called: GET the job with `Prefer: wait=60` instead")
     try:
         asked = Execute.model_validate(given)
     except ValidationError as error:
@@ -121,6 +58,11 @@ def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Entry:
         raise InvalidInputError(
             [p if p.field == "name" else p.model_copy(update={"message": hint}) for p in problems]
         ) from None
+    for name, value in asked.inputs.items():
+        # Some generated clients send this for an object, and a default must not run in its place.
+        if isinstance(value, dict) and value.get("value", ...) is None:
+            advice = "has a null `value`: send the object itself, or leave the input out"
+            raise SpecError(printable(name[:64]), advice)
     store = call.lifecycle.store
     inputs = with_samples(call, asked.inputs)
     spec = admit(spec_type, inputs, store, call.owner, call.lifecycle.settings)
@@ -161,4 +103,4 @@ for _spec in SPECS.values():
 
 @router.post("/processes/{process_id}/execution", include_in_schema=False)
 async def execute_unknown(process_id: str) -> None:
-    _spec_type(process_id)
+    spec_of_process(process_id)

@@ -9,19 +9,23 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import FileResponse
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas import __version__
 from api_schemas.base import SpecError
 from api_schemas.documents import OutputLink
 from api_schemas.results import Results
 from service.export import FORMATS, NETCDF, formats_of
+from service.export.edition import EDITION
 from service.export.exporting import draw_picture, store_derived, write_part
 from service.export.sizes import is_small_export
+from service.http.problems import NotReadyError
+from service.http.reads import holds_tag
 from service.labels import labelled_result
 from service.routes.common import Call, CallDep
 from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
 from worker.model.errors import NotFoundError
+from worker.model.results import Result
 from worker.store.entries import Entry
 
+_JSON = "application/json"
 _MEDIA_TYPES = [format.media_type for format in FORMATS.values()]
 
 router = APIRouter(tags=["Results"])
@@ -32,7 +36,7 @@ class _Download(FileResponse):
 
 
 @router.get("/jobs/{job_id}/results", response_model=None, responses={200: {"model": Results}})
-def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
+def get_results(call: CallDep, job_id: str, response: Response) -> dict[str, Any]:
     """The summary, the resolved inputs, and a link for each output."""
     result = labelled_result(finished_job(call, job_id))
     base = call.url(f"/jobs/{job_id}/results")
@@ -48,10 +52,24 @@ def get_results(call: CallDep, job_id: str) -> dict[str, Any]:
         for name, output in result.outputs.items()
     }
     links["all"] = OutputLink(href=f"{base}/all.nc", type=NETCDF, title="Every array, as CF NetCDF")
+    inputs = result.spec.model_dump(exclude_none=True)
+    # To OGC an object is a `value` or a link. A value leaves the summaries of equal jobs equal,
+    # but clients generated from OGC's schemas, which ask for JSON by name, lose its content.
+    response.headers["Vary"] = "Accept"
+    if call.request.headers.get("accept") == _JSON:
+        for_ogc: dict[str, Any] = {"href": f"{base}/summary.json", "type": _JSON}
+    else:
+        for_ogc = {"value": _as_described(result)}
     return {
-        "summary": result.summary | {"inputs": result.spec.model_dump(exclude_none=True)},
+        "summary": result.summary | {"inputs": inputs} | for_ogc,
         **{name: link.model_dump(exclude_none=True) for name, link in links.items()},
     }
+
+
+@router.get("/jobs/{job_id}/results/summary.json")
+def get_summary(call: CallDep, job_id: str) -> dict[str, Any]:
+    """The summary alone, as the process's description gives it."""
+    return _as_described(labelled_result(finished_job(call, job_id)))
 
 
 @router.get(
@@ -111,12 +129,16 @@ def finished_job(call: Call, job_id: str) -> Entry:
     entry = call.catalog.find("jobs", job_id)
     final = entry.final_status()
     if final is None:
-        raise HTTPException(404, "The job has not ended. GET it with `Prefer: wait=60` to wait.")
+        raise NotReadyError
     if final["status"] == "dismissed":
         raise HTTPException(410, "The job was dismissed, so it has no results. Submit it again.")
     if final["status"] == "failed":
         raise HTTPException(409, f"The job failed. {final['message']}")
     return entry
+
+
+def _as_described(result: Result) -> dict[str, Any]:
+    return {key: part for key, part in result.summary.items() if key != "defaulted"}
 
 
 @lru_cache(maxsize=1024)
@@ -135,18 +157,20 @@ async def _part(call: Call, entry: Entry, name: str, suffix: str, part: str) -> 
 
 async def _derived_file(call: Call, entry: Entry, name: str, suffix: str) -> Path:
     """A file derived from the results, made on first use."""
-    while not (path := await run_in_threadpool(entry.derived_file, f"{name}.{suffix}")):
+    kept_as = f"{EDITION}-{name}.{suffix}"
+    while not (path := await run_in_threadpool(entry.derived_file, kept_as)):
         small = await run_in_threadpool(is_small_export, entry, name, suffix)
-        await call.export(store_derived, entry, name, suffix, small=small)
+        await call.export(store_derived, entry, name, suffix, kept_as, small=small)
     return path
 
 
 def _cache_headers(call: Call) -> dict[str, str]:
-    """Results never change, so their address and the release identify them."""
+    """Results never change, so their address and the code that writes them identify them."""
     url = call.request.url
-    digest = hashlib.sha256(f"{__version__} {url.path}?{url.query}".encode()).hexdigest()
+    digest = hashlib.sha256(f"{EDITION} {url.path}?{url.query}".encode()).hexdigest()
     return {"ETag": f'"{digest[:32]}"'}
 
 
 def _is_fresh(call: Call, headers: dict[str, str]) -> bool:
-    return headers["ETag"] in call.request.headers.get("if-none-match", "")
+    """Known before any work is done. `*` must wait for the reply, which may be an error."""
+    return holds_tag(call.request.headers, headers["ETag"])

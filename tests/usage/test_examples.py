@@ -2,6 +2,7 @@ from pathlib import Path
 
 import jsonschema
 import pytest
+from ogc_api_processes_client.models import InlineOrRefData
 
 from api_schemas.studies import SPECS
 from service.cli.specs import read_spec
@@ -55,4 +56,6 @@ def test_an_example_runs_as_the_openapi_document_says(api, openapi, process, inp
     for route in ("", "/results"):
         described = paths[f"/jobs/{{job_id}}{route}"]["get"]["responses"]["200"]
         check(openapi, described, api.get(job + route).json())
+    for output in api.get(f"{job}/results").json().values():
+        assert InlineOrRefData.from_dict(output).actual_instance
     assert api.summary(job).get("target_met", True)

@@ -13,7 +13,7 @@ const INTERPOLATION = { enum: ["linear", "cubic"], default: "linear", descriptio
 /** Returns the function that takes a new choice of currents. */
 export async function startStudy(onSubmitted) {
   const { processes } = await getJson("processes");
-  const described = await Promise.all(processes.map(({ id }) => getJson(`processes/${id}`)));
+  const described = await Promise.all(processes.map(({ id }) => getJson(`processes/${id}?dialect=json-schema`)));
   const select = byId("process");
   select.replaceChildren(...processes.map(({ id, title }) => new Option(title, id)));
   let dataset, form, tool;

@@ -24,8 +24,10 @@ from api_schemas.regions import AnyRegion, Bounds, Circle
 from api_schemas.studies.common import StudySpec
 from service.coastline import CREDIT
 from service.geometry import region_geometry
+from service.render.axes import LightAxes
 from service.render.geography import draw_coast, draw_scale_bar, label_degrees
 from service.render.isobaths import draw_isobaths
+from service.render.raster import FieldImage
 from service.render.wording import write_span
 from worker.model.bathymetry import Bathymetry
 from worker.model.results import Result
@@ -55,6 +57,12 @@ class _Sheet(Figure):
 
     maps: tuple["Map", ...] = ()
 
+    def add_subplot(self, *arguments: Any, **options: Any) -> Any:
+        return super().add_subplot(*arguments, axes_class=LightAxes, **options)
+
+    def add_axes(self, *arguments: Any, **options: Any) -> Any:
+        return super().add_axes(*arguments, axes_class=LightAxes, **options)
+
 
 def new_figure(width: float, height: float) -> Figure:
     return _Sheet((width, height), DPI, layout="compressed")
@@ -66,7 +74,7 @@ def maps_of(figure: Figure) -> tuple["Map", ...]:
 
 
 def add_colour_bar(figure: Figure, painted: Any, beside: Axes | list[Axes], label: str) -> None:
-    values = painted.get_array()
+    values = np.ma.filled(painted.get_array().astype(float), np.nan)
     scale = painted.norm
     below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
@@ -172,11 +180,15 @@ class Map:
     def colour_bar(self, painted: Any, label: str) -> None:
         add_colour_bar(self.figure, painted, self.axes, label)
 
-    def image(self, x: Any, y: Any, values: Any, **style: Any) -> Any:
+    def image(
+        self, x: Any, y: Any, values: Any, vmin: Any = None, vmax: Any = None, **style: Any
+    ) -> Any:
         half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
         extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
-        aspect = self.axes.get_aspect()
-        return self.axes.imshow(values, origin="lower", extent=extent, aspect=aspect, **style)
+        image = FieldImage(self.axes, origin="lower", extent=extent, **style)
+        image.set(data=values, clim=(vmin, vmax), clip_path=self.axes.patch)
+        image.autoscale_None()
+        return self.axes.add_image(image)
 
     @_as_overlay("land")
     def ground(self, x: Any, y: Any, ground: Any, land: str = _LAND_NAME) -> None:

@@ -4,11 +4,10 @@ import io
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from service.render.finishing import rasterise
 from worker.model.results import Result
 
 _MOST_ANIMATED_FRAMES = 100
@@ -36,9 +35,8 @@ def animate(result: Result, draw: Callable[[Result], Figure]) -> bytes:
     count = len(result.summary["frames"])
     images = []
     for index in range(0, count, -(-count // _MOST_ANIMATED_FRAMES)):
-        canvas = FigureCanvasAgg(draw(frame_to_draw(result, index)))
-        canvas.draw()
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize())
+        pixels = rasterise(draw(frame_to_draw(result, index)))
+        images.append(Image.fromarray(pixels).convert("RGB").quantize())
     buffer = io.BytesIO()
     images[0].save(
         buffer,

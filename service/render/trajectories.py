@@ -27,10 +27,13 @@ def draw_paths(result: Result) -> Figure:
     chart = result_map(result, title)
     unit = time_unit(result.frame, result.summary["duration"])
     elapsed = abs(result["time"] - result["time"][0]) * unit.per_own
-    segments = np.stack([paths[:, :-1], paths[:, 1:]], axis=2).reshape(-1, 2, 2)
+    # One broken line holds all the segments of a time, since they share a colour.
+    gaps = np.full_like(paths[:, 1:], np.nan)
+    segments = np.stack([paths[:, :-1], paths[:, 1:], gaps], axis=2)
+    by_time = segments.swapaxes(0, 1).reshape(saved - 1, -1, 2)
     width = 1.6 if drawn < 30 else 1.2 if drawn < 120 else 0.6
-    lines = LineCollection(list(segments), cmap="viridis", lw=width, zorder=3)
-    lines.set(array=np.tile(elapsed[1:], drawn), clim=(0, elapsed[-1]), capstyle="round")
+    lines = LineCollection(list(by_time), cmap="viridis", lw=width, zorder=3)
+    lines.set(array=elapsed[1:], clim=(0, elapsed[-1]), capstyle="round")
     chart.axes.add_collection(lines)
     chart.colour_bar(lines, f"Time from the start ({unit.name})")
     chart.ends(result["final"], result["outcome"], 36 if drawn < 30 else 10)

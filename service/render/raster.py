@@ -1,0 +1,71 @@
+"""A field painted as Matplotlib paints it, but in bytes rather than in four doubles a node."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
+from matplotlib.transforms import Bbox, IdentityTransform
+from PIL import Image
+
+# As in Matplotlib: cells that are over this many pixels a side keep their edges.
+_SHARP_PIXELS = 3
+
+
+class FieldImage(AxesImage):
+    """Of values or RGBA colours by [y, x], with y upward, on linear axes."""
+
+    def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
+        whole = self.get_window_extent(renderer)
+        style = self.get_interpolation()
+        if style not in ("auto", "nearest") or magnification != 1 or min(whole.size) <= 0:
+            return super().make_image(renderer, magnification, unsampled)
+        shown = Bbox.intersection(whole, self.axes.bbox)
+        left, bottom, right, top = np.rint(shown.extents).astype(int) if shown else (0, 0, 0, 0)
+        if left == right or bottom == top:
+            return None, 0, 0, None
+        cells = self._colours()
+        rows, columns = cells.shape
+        # The pixels' edges, in cells.
+        x = (np.arange(left, right + 1) - whole.x0) * columns / whole.width
+        y = (np.arange(bottom, top + 1) - whole.y0) * rows / whole.height
+        is_sharp = style == "nearest" or max(x[1] - x[0], y[1] - y[0]) < 1 / _SHARP_PIXELS
+        pixels = _nearest(cells, x, y) if is_sharp else _smoothed(cells, x, y)
+        return pixels, left, bottom, IdentityTransform()
+
+    def _colours(self) -> np.ndarray:
+        """Each cell's four bytes, as one number."""
+        values: Any = self.get_array()
+        if values.ndim == 3:
+            return _packed(self.to_rgba(values, bytes=True))
+        count = self.cmap.N
+        if type(self.norm) is Normalize and (spread := self.norm.vmax - self.norm.vmin) > 0:
+            # Masked arithmetic would take longer than all the rest.
+            levels = (values.data - float(self.norm.vmin)) / spread
+        else:
+            levels = self.norm(values).filled(np.nan)
+        index = np.fmin(np.fmax(levels, 0) * count, count - 1).astype(np.intp)
+        colours = _packed(self.cmap(np.arange(count), bytes=True)).take(index)
+        unknown = np.isnan(levels) | np.ma.getmaskarray(values)
+        colours[unknown] = _packed(np.array([self.cmap(np.nan, bytes=True)]))
+        return colours
+
+
+def _packed(rgba: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rgba, np.uint8).view(np.uint32)[..., 0]
+
+
+def _nearest(cells: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    columns, rows = (((edges[:-1] + edges[1:]) / 2).astype(np.intp) for edges in (x, y))
+    pixels = cells.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip")
+    return pixels[..., None].view(np.uint8)
+
+
+def _smoothed(cells: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Pillow weighs colours by their opacity, so cells without a value tint no neighbour."""
+    # An outer pixel may overhang the field by half its size.
+    rim = math.ceil(max(x[1] - x[0], y[1] - y[0]))
+    source = Image.fromarray(np.pad(cells, rim, "edge")[..., None].view(np.uint8))
+    box = x[0] + rim, y[0] + rim, x[-1] + rim, y[-1] + rim
+    return np.array(source.resize((len(x) - 1, len(y) - 1), Image.Resampling.HAMMING, box))

@@ -11,6 +11,7 @@ from fastapi import HTTPException
 
 from service.export.turns import Turns
 from service.http.problems import RETRY_SOON
+from service.render.warm_up import warm_up
 from worker.processes import ChildDiedError, ChildLimits, Report, run_in_child
 
 Value = TypeVar("Value")
@@ -49,9 +50,9 @@ class Exporters:
             raise HTTPException(503, detail, RETRY_SOON) from None
 
     async def warm_up(self) -> None:
-        """Have the spare process load this package, and with it the drawing libraries."""
+        """Have the spare process load the drawing libraries, and draw once."""
         with suppress(HTTPException):
-            await self.run(None, int, small=True)
+            await self.run(None, warm_up, small=True)
 
     def close(self) -> None:
         self._closing.close()

@@ -74,9 +74,11 @@ def maps_of(figure: Figure) -> tuple["Map", ...]:
 
 
 def add_colour_bar(figure: Figure, painted: Any, beside: Axes | list[Axes], label: str) -> None:
-    values = np.ma.filled(painted.get_array().astype(float), np.nan)
+    values = painted.get_array()
+    known = ~np.ma.getmaskarray(values)
     scale = painted.norm
-    below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
+    below = np.any(np.less(values.data, scale.vmin) & known)
+    above = np.any(np.greater(values.data, scale.vmax) & known)
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
     figure.colorbar(painted, ax=beside, label=label, extend=extend, fraction=0.04, pad=0.02)
 

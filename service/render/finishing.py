@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from api_schemas.base import SpecError
 from service.render.canvas import DPI, HALO, Map, add_colour_bar, maps_of
+from service.render.lettering import rasterise
 from service.render.options import PictureOptions
 from service.render.png import encode_png
 from service.sample_sea import LABEL
@@ -40,13 +39,6 @@ def finish_png(figure: Figure, options: PictureOptions, synthetic: bool) -> Png:
     notes = {"Bounds": bounds, "Warning": LABEL if synthetic else None}
     notes_given = {name: text for name, text in notes.items() if text}
     return Png(encode_png(rasterise(figure), figure.dpi, notes_given), bounds)
-
-
-def rasterise(figure: Figure) -> np.ndarray:
-    """RGBA bytes. `savefig` would draw everything twice."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())
 
 
 def stamp_synthetic(figure: Figure) -> None:

@@ -138,6 +138,7 @@ def _comparison(result: Result, axes: Axes) -> None:
         colWidths=(0.13, 0.22, 0.08, 0.19, 0.09, 0.29),
         cellLoc="center",
         bbox=Bbox.from_bounds(0, 0.36, 1, 0.64),
+        in_layout=False,
     )
     table.auto_set_font_size(False)
     table.set_fontsize(10)

@@ -1,4 +1,4 @@
-"""Writing a PNG. Pillow's writer tries every filter on every row, and takes twenty times as long."""
+"""Writing a PNG. Pillow's writer tries every filter on every row, and is 20 times as slow."""
 
 import struct
 from collections.abc import Mapping

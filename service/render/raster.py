@@ -11,6 +11,7 @@ from PIL import Image
 
 # As in Matplotlib: cells that are over this many pixels a side keep their edges.
 _SHARP_PIXELS = 3
+_CELLS_AT_ONCE = 2**15  # so that they stay in the processor's cache
 
 
 class FieldImage(AxesImage):
@@ -39,17 +40,27 @@ class FieldImage(AxesImage):
         values: Any = self.get_array()
         if values.ndim == 3:
             return _packed(self.to_rgba(values, bytes=True))
+        self.autoscale_None()
         count = self.cmap.N
-        if type(self.norm) is Normalize and (spread := self.norm.vmax - self.norm.vmin) > 0:
-            # Masked arithmetic would take longer than all the rest.
-            levels = (values.data - float(self.norm.vmin)) / spread
-        else:
-            levels = self.norm(values).filled(np.nan)
-        index = np.fmin(np.fmax(levels, 0) * count, count - 1).astype(np.intp)
-        colours = _packed(self.cmap(np.arange(count), bytes=True)).take(index)
-        unknown = np.isnan(levels) | np.ma.getmaskarray(values)
-        colours[unknown] = _packed(np.array([self.cmap(np.nan, bytes=True)]))
+        # The last is for cells without a value.
+        table = _packed(self.cmap(np.ma.masked_equal(np.arange(count + 1), count), bytes=True))
+        colours = np.empty(values.shape, np.uint32)
+        unknown = np.ma.getmaskarray(values)
+        step = max(1, _CELLS_AT_ONCE // values.shape[1])
+        for first in range(0, len(values), step):
+            rows = slice(first, first + step)
+            index = np.clip(count * self._levels(values.data[rows]), 0, count - 1)
+            index[unknown[rows] | np.isnan(index)] = count
+            colours[rows] = table.take(index.astype(np.intp))
         return colours
+
+    def _levels(self, values: np.ndarray) -> np.ndarray:
+        """0 to 1 along the colour scale. The scale's own masked arithmetic is slow."""
+        scale: Any = self.norm
+        low, high = scale.vmin, scale.vmax
+        if type(scale) is Normalize and low is not None and high is not None:
+            return np.subtract(values, low, dtype=float) / (high - low or math.inf)
+        return np.ma.filled(scale(values), np.nan)
 
 
 def _packed(rgba: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 from PIL import Image
 
-from service.render.finishing import rasterise
+from service.render.lettering import rasterise
 from worker.model.results import Result
 
 _MOST_ANIMATED_FRAMES = 100

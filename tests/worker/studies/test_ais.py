@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, sparse, special
 
 from api_schemas.frame import Frame
 from api_schemas.grid import Grid
 from tests.support import seas
 from tests.support.references import LEFT_ATTRACTOR
+from worker.studies.ais import study as ais
 from worker.studies.ais.boxes import Boxes
+from worker.studies.ais.tiles import TiledBlur
 
 STILL = {"kind": "double_gyre", "amplitude": 0, "alpha": 0}
 LEFT_CORRAL = {"within": {"kind": "box", "x": [None, 1]}}
@@ -143,3 +145,38 @@ def test_retention_matches_particles_released_in_the_set(study):
     final = study("trajectories", points=points.tolist(), path_points=2, **inputs)["final"]
     kept = np.mean(labels[boxes.index_of(*final.T)] == 0)
     assert result.summary["sets"][0]["retention"] == pytest.approx(kept, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_blur_in_tiles_is_the_product_of_its_matrices(seed):
+    random = np.random.default_rng(seed)
+
+    def banded(nodes, boxes):
+        offset = np.linspace(-20, boxes + 3, nodes)[:, None] - np.arange(boxes)
+        return random.random((nodes, boxes)) * (abs(offset) < 4)
+
+    along_y = banded(130, 25)
+    bands = [(slice(0, 50), banded(90, 31)), (slice(50, 130), banded(90, 31))]
+    used = random.random((130, 90)) < 0.01
+    matrices = [(band, sparse.csr_array(matrix)) for band, matrix in bands]
+    blur = TiledBlur(sparse.csr_array(along_y), matrices, used, 31)
+    values, mass = random.random((25, 31)), (random.random(used.shape) * used).ravel()
+    whole = np.vstack([along_y[band] @ values @ matrix.T for band, matrix in bands])
+    assert blur.onto_boxes(mass) @ values.ravel() == pytest.approx(mass @ whole.ravel(), 1e-12)
+    np.testing.assert_allclose(blur.onto_lattice(values)[used.ravel()], whole[used], 1e-12)
+
+
+@pytest.mark.parametrize("spreading", [{"kick": "25km"}, {"noise": {"diffusivity": 400}}])
+def test_no_singular_value_is_missed_in_two_seas_that_are_alike(study, monkeypatch, spreading):
+    """Against LAPACK on the whole matrix. With the kick, each value comes twice."""
+    seen, solve = {}, ais.coherent_spectrum
+    monkeypatch.setattr(ais, "coherent_spectrum", lambda *a: seen.update(given=a) or solve(*a))
+    currents = seas.sea(seas.still, land=lambda x, y: abs(x - 5) < 3.1)
+    inputs = {"grid": SEA_GRID | {"nx": 36, "ny": 12}, "duration": "10d", "seed": 1}
+    result = study("ais", currents, method="coherent", sets=8, **inputs, **spreading)
+    transfer, even, *_ = seen["given"]
+    flux = np.array([transfer.push(row) for row in np.diag(np.sqrt(even))])
+    vectors, values, _ = np.linalg.svd(flux / np.sqrt(transfer.push(even)).clip(1e-100), False)
+    np.testing.assert_allclose(result["eigenvalues"], values[:10], atol=1e-12)
+    found = np.nan_to_num(result["eigenvectors"].reshape(10, -1)) * np.sqrt(even)
+    assert linalg.subspace_angles(found.T, vectors[:, :10]).max() < 1e-7

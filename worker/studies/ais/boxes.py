@@ -43,6 +43,11 @@ class Boxes:
         dx, dy = self.spacing
         return self.x_edges[:-1] + dx / 2, self.y_edges[:-1] + dy / 2
 
+    def centers_of(self, boxes: np.ndarray) -> tuple[Floats, Floats]:
+        x, y = self.centers()
+        row, column = np.divmod(boxes, len(x))
+        return x[column], y[row]
+
     def areas(self) -> Floats:
         if self.frame.geographic:
             bands = np.diff(np.sin(np.radians(self.y_edges))) * EARTH_RADIUS_KM**2

@@ -5,6 +5,7 @@ gather's linear interpolation adds a variance of spacing^2 / 6, which the blurs 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -15,7 +16,9 @@ from scipy import sparse, special
 from api_schemas.regions import Bounds
 from worker.flows.metric import unit_lengths
 from worker.kernels.compiler import Floats
+from worker.kernels.lattices.gather import gather_rows
 from worker.studies.ais.boxes import Boxes
+from worker.studies.ais.tiles import TiledBlur
 
 REACH_SIGMAS = 10.0
 _MOST_LATTICE_NODES = 8e6
@@ -47,8 +50,7 @@ class _Axis:
     def blur(self, lattice: Floats, sigma: float) -> Any:
         """[node, box]: the Gaussian about each node, integrated over each box."""
         sigma = math.sqrt(max(sigma**2 - (lattice[1] - lattice[0]) ** 2 / 6, 1e-6 * sigma**2))
-        matrix = self.masses(lattice, sigma)
-        return matrix.toarray() if matrix.nnz > 0.1 * math.prod(matrix.shape) else matrix
+        return self.masses(lattice, sigma)
 
     def masses(self, centers: Floats, sigma: float) -> Any:
         period = 2 * (self.walls[1] - self.walls[0]) if self.reflects else self.period
@@ -82,7 +84,9 @@ class _Axis:
 class KickTransfer:
     def __init__(
         self,
-        ends: Floats,
+        ends: Iterable[tuple[Floats, Floats]],
+        extremes: tuple[Floats, Floats],
+        samples: int,
         released: np.ndarray,
         targets: Boxes,
         water_share: Floats,
@@ -90,10 +94,11 @@ class KickTransfer:
         walls: Bounds,
         reflects: bool,
     ) -> None:
-        """`ends` is [(x, y), box, sample], NaN for a particle that is lost."""
-        self._shape = targets.shape
+        """`ends` gives x and y as [box, sample], for some of the boxes at a time, with NaN for a
+        particle that is lost. Longitudes lie about the targets'. Among the `extremes` are the least
+        and the greatest of each."""
         self._water_share = water_share
-        x, y = targets.unwrap(ends[0]), ends[1]
+        x, y = extremes
         period = 360.0 if targets.wraps else None
         x_axis = _Axis(targets.x_edges, walls[:2], reflects and math.isfinite(walls[0]), period)
         y_axis = _Axis(targets.y_edges, walls[2:], reflects)
@@ -105,22 +110,20 @@ class KickTransfer:
         rows = y_axis.lattice(y, sigma_y, sigma_y, finest)
         sigma_x = sigma / unit_lengths(targets.frame, np.clip(rows, -89, 89))[0]
         columns = x_axis.lattice(x, sigma_x.min(), sigma_x.max(), finest)
-        self._lattice_shape = len(rows), len(columns)
-        self._blur_y = y_axis.blur(rows, sigma_y)
-        self._blurs_x = [
+        self._gather = _gather_matrix(ends, samples, columns, rows, released)
+        self._scatter = self._gather.T
+        used = np.zeros((len(rows), len(columns)), bool)
+        used.ravel()[self._gather.indices] = True
+        blurs_x = (
             (band, x_axis.blur(columns, float(sigma_x[band].mean()))) for band in _bands(sigma_x)
-        ]
-        self._gather = _gather_matrix(x, y, columns, rows, released)
+        )
+        self._blur = TiledBlur(y_axis.blur(rows, sigma_y), blurs_x, used, targets.shape[1])
 
     def expect(self, values: Floats) -> Floats:
-        rows = self._blur_y @ (values * self._water_share).reshape(self._shape)
-        lattice = np.vstack([rows[band] @ blur.T for band, blur in self._blurs_x])
-        return np.asarray(self._gather @ lattice.ravel())
+        return np.asarray(self._gather @ self._blur.onto_lattice(values * self._water_share))
 
     def push(self, mass: Floats) -> Floats:
-        lattice = (self._gather.T @ mass).reshape(self._lattice_shape)
-        rows = np.vstack([lattice[band] @ blur for band, blur in self._blurs_x])
-        return np.asarray(np.ravel(self._blur_y.T @ rows) * self._water_share)
+        return self._blur.onto_boxes(self._scatter @ mass) * self._water_share
 
     def count_components(self, keepers: np.ndarray) -> int:
         """By flooding, up to a limit. Boxes are joined when their particles end together."""
@@ -148,21 +151,25 @@ def _bands(widths: Floats) -> list[slice]:
     return [slice(run[0], run[-1] + 1) for run in runs]
 
 
-def _gather_matrix(x: Floats, y: Floats, columns: Floats, rows: Floats, released: Any) -> Any:
+def _gather_matrix(
+    ends: Iterable[tuple[Floats, Floats]],
+    samples: int,
+    columns: Floats,
+    rows: Floats,
+    released: np.ndarray,
+) -> Any:
     """[box, lattice node]: bilinear weights, averaged over each box's samples."""
-    across, up = (
-        (at - nodes[0]) / (nodes[1] - nodes[0]) for at, nodes in ((x, columns), (y, rows))
-    )
-    kept = (across >= 0) & (across < len(columns) - 1) & (up >= 0) & (up < len(rows) - 1)
-    counts = kept.sum(axis=1)
-    left, s = np.divmod(across[kept], 1)
-    below, t = np.divmod(up[kept], 1)
-    corner = (below * len(columns) + left).astype(np.int32)
-    nodes = corner[:, None] + np.array([0, 1, len(columns), len(columns) + 1], np.int32)
-    weights = np.column_stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t])
-    weights /= np.repeat(released, counts)[:, None]
-    starts = np.concatenate([[0], 4 * np.cumsum(counts)]).astype(np.int32)
-    shape = len(counts), len(rows) * len(columns)
-    matrix = sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape)
-    matrix.sum_duplicates()
-    return matrix
+    shares = 1 / np.maximum(released, 1)
+    latest = np.full((len(rows), len(columns)), -1, np.int32)
+    starts = np.zeros(len(released) + 1, np.int32)
+    # Room for the worst case costs nothing until it is touched.
+    nodes = np.empty(4 * samples * len(released), np.int32)
+    weights = np.empty(len(nodes))
+    first = 0
+    for x, y in ends:
+        across = (x - columns[0]) / (columns[1] - columns[0])
+        up = (y - rows[0]) / (rows[1] - rows[0])
+        gather_rows(across, up, shares[first:], latest, starts[first:], nodes, weights)
+        first += len(x)
+    entries = weights[: starts[-1]], nodes[: starts[-1]], starts
+    return sparse.csr_array(entries, (len(released), latest.size))

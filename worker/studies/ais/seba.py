@@ -7,6 +7,7 @@ from worker.kernels.compiler import Floats
 
 _MOST_ITERATIONS = 150
 _TOLERANCE = 1e-4
+_IN_CACHE = 24_000  # numbers
 
 
 def sparse_basis(vectors: Floats) -> Floats:
@@ -21,12 +22,22 @@ def sparse_basis(vectors: Floats) -> Floats:
     # The most distinct boxes give a start that is already nearly sparse.
     _, pivots = linalg.qr(basis, mode="r", pivoting=True)
     rotation = linalg.polar(basis[:, pivots[: len(basis)]].T)[0]
+    blocks = [block.copy() for block in np.array_split(basis, 1 + basis.size // _IN_CACHE, axis=1)]
     for _ in range(_MOST_ITERATIONS):
-        sparse = rotation @ basis
-        sparse -= np.clip(sparse, -mu, mu)
-        sparse /= np.linalg.norm(sparse, axis=1, keepdims=True)
-        previous, rotation = rotation, linalg.polar(sparse @ basis.T)[0]
+        overlaps = np.zeros(rotation.shape)
+        squares = np.zeros(len(basis))
+        for block in blocks:
+            sparse = _thresholded(rotation @ block, mu)
+            overlaps += sparse @ block.T
+            squares += np.vecdot(sparse, sparse)
+        previous, rotation = rotation, linalg.polar(overlaps / np.sqrt(squares)[:, None])[0]
         if abs(rotation - previous).max() < _TOLERANCE:
             break
+    sparse = _thresholded(previous @ basis, mu)
     sparse *= np.where(sparse.max(axis=1) >= -sparse.min(axis=1), 1, -1)[:, None]
     return np.asarray(sparse / sparse.max(axis=1, keepdims=True))
+
+
+def _thresholded(values: Floats, mu: float) -> Floats:
+    values -= values.clip(-mu, mu)
+    return values

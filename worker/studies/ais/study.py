@@ -27,7 +27,7 @@ from worker.studies.ais.spectrum import (
     coherent_spectrum,
     open_spectrum,
 )
-from worker.studies.ais.transfer import Transfer, WatchedTransfer, sampled_transfer
+from worker.studies.ais.transfer import Transfer, WatchedTransfer, count_arrivals, sampled_transfer
 from worker.studies.framework.registry import computes
 from worker.studies.framework.study import Study, joined, name_outcomes, tally_outcomes
 
@@ -56,11 +56,14 @@ class AisStudy(Study[AisSpec]):
         outcome = swarm.outcome.reshape(x.shape)
         end_x, end_y = (
             np.where(outcome == Outcome.INSIDE, end.reshape(x.shape), np.nan)
-            for end in (swarm.x, swarm.y)
+            for end in (self.boxes.unwrap(swarm.x), swarm.y)
         )
+        ends: dict[str, np.ndarray] = {"x": end_x, "y": end_y}
+        if self.spec.kick is None:
+            ends = count_arrivals(self._farthest.index_of(end_x, end_y))
         return {
-            "x": end_x,
-            "y": end_y,
+            **ends,
+            "extremes": np.array([_extremes(end_x), _extremes(end_y)]).T,
             "released": (outcome != Outcome.NOT_RELEASED).sum(axis=1),
             "tally": tally_outcomes(outcome)[None],
         }
@@ -156,16 +159,18 @@ class AisStudy(Study[AisSpec]):
     def _kick(self) -> float:
         return 0.0 if self.spec.kick is None else self.frame.length(self.spec.kick, "kick")
 
+    @cached_property
+    def _farthest(self) -> Boxes:
+        """The most that `_targets` can be."""
+        if self.spec.method != "coherent":
+            return self.boxes
+        return self.boxes.grown_over(self.boxes.x_edges, self.boxes.y_edges, math.inf, math.inf)
+
     def _targets(self, parts: Sequence[Arrays]) -> Boxes:
         """A coherent set may drift off the grid, so its boxes follow."""
         if self.spec.method != "coherent":
             return self.boxes
-        x, y = (
-            np.array(
-                [bound.reduce(part[name], None) for part in parts for bound in (np.fmin, np.fmax)]
-            )
-            for name in "xy"
-        )
+        x, y = joined(parts, "extremes").T
         per_x, per_y = unit_lengths(self.frame, y)
         margin = 0 if self.spec.boundary == "reflect" else 4 * self._kick()
         return self.boxes.grown_over(x, y, margin / np.nanmin(per_x), margin / per_y)
@@ -174,9 +179,11 @@ class AisStudy(Study[AisSpec]):
         # With invariant sets, a particle that ends in a box with no water of its own is lost.
         open_to = released > 0 if targets is self.boxes else np.ones(targets.count, bool)
         if self.spec.kick is None:
-            ends = np.concatenate([targets.index_of(part["x"], part["y"]) for part in parts])
+            ends, counts, kinds = (joined(parts, name) for name in ("ends", "counts", "kinds"))
+            if targets is not self.boxes:
+                ends = np.where(ends < 0, -1, targets.index_of(*self._farthest.centers_of(ends)))
             ends[~open_to[ends]] = -1
-            return sampled_transfer(ends, released, targets.count)
+            return sampled_transfer(ends, counts, kinds, released, targets.count)
         walls = (-math.inf, math.inf) * 2
         if self.spec.boundary != "open":
             box = domain_shape(self.facts)
@@ -184,7 +191,9 @@ class AisStudy(Study[AisSpec]):
             turn = self.frame.turn(box.center_x, middle)
             walls = (box.west + turn, box.east + turn, box.south, box.north)
         return KickTransfer(
-            np.array([joined(parts, "x"), joined(parts, "y")]),
+            ((part["x"], part["y"]) for part in parts),
+            tuple(joined(parts, "extremes").T),
+            required(self.spec.samples, "samples"),
             released,
             targets,
             self._water_share(targets) * open_to,
@@ -278,3 +287,7 @@ class AisStudy(Study[AisSpec]):
             "density": Output(density.reshape(targets.shape), density_dims, self.frame.per_area),
             **self.axes(*self.boxes.centers()),
         }
+
+
+def _extremes(values: Floats) -> list[float]:
+    return [bound.reduce(values, None) for bound in (np.fmin, np.fmax)]

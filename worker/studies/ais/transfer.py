@@ -21,25 +21,41 @@ class Transfer(Protocol):
         """How many groups that exchange nothing hold one of these boxes."""
 
 
-def sampled_transfer(ends: np.ndarray, released: np.ndarray, targets: int) -> "MatrixTransfer":
-    """Ulam's method. `ends` is [box, sample]: a target box, or -1 for a particle that is lost."""
-    arrived = ends >= 0
-    starts = np.concatenate([[0], np.cumsum(arrived.sum(axis=1))]).astype(np.int32)
-    weights = np.repeat(1 / np.maximum(released, 1), np.diff(starts))
-    matrix = sparse.csr_array((weights, ends[arrived], starts), (len(ends), targets))
-    matrix.sum_duplicates()
+def count_arrivals(ends: np.ndarray) -> dict[str, np.ndarray]:
+    """Ulam's method, for some boxes. `ends` is [box, sample]: a target, or -1 for a particle that
+    is lost. It gives each box's distinct `ends`, their `counts`, and how many `kinds` it has."""
+    ends = np.sort(ends, axis=1)
+    is_first = np.diff(ends, axis=1, prepend=-2) != 0
+    firsts = np.flatnonzero(is_first)
+    return {
+        "ends": ends.ravel()[firsts],
+        "counts": np.diff(firsts, append=ends.size).astype(np.int32),
+        "kinds": is_first.sum(axis=1),
+    }
+
+
+def sampled_transfer(
+    ends: np.ndarray, counts: np.ndarray, kinds: np.ndarray, released: np.ndarray, targets: int
+) -> "MatrixTransfer":
+    """From `count_arrivals`, for every box."""
+    weights = np.repeat(1 / np.maximum(released, 1), kinds)
+    weights *= counts * (ends >= 0)
+    starts = np.append(0, np.cumsum(kinds)).astype(np.int32)
+    matrix = sparse.csr_array((weights, np.maximum(ends, 0), starts), (len(kinds), targets))
+    matrix.eliminate_zeros()
     return MatrixTransfer(matrix)
 
 
 class MatrixTransfer:
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix
+        self._transpose = matrix.T
 
     def expect(self, values: Floats) -> Floats:
         return np.asarray(self._matrix @ values)
 
     def push(self, mass: Floats) -> Floats:
-        return np.asarray(self._matrix.T @ mass)
+        return np.asarray(self._transpose @ mass)
 
     def count_components(self, keepers: np.ndarray) -> int:
         graph = self._matrix

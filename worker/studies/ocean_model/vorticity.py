@@ -12,6 +12,7 @@ from scipy import fft
 
 from api_schemas.studies.ocean_model import OceanModelSpec
 from worker.kernels.compiler import Floats
+from worker.kernels.lattices.basin import arakawa, solve_columns
 
 
 class BasinModel:
@@ -19,8 +20,11 @@ class BasinModel:
         self._spec = spec
         self._h = 1 / spec.cells
         self.axis = np.linspace(0, 1, spec.cells + 1)
-        along = -((2 * spec.cells * np.sin(np.pi / 2 * self.axis[1:-1])) ** 2)
-        self._inverse_laplacian = 1 / (along + along[:, None])
+        along = -((2 * np.sin(np.pi / 2 * self.axis[1:-1])) ** 2)
+        self._inverse_pivots = np.empty((len(along), len(along)))
+        inverse = np.zeros(len(along))
+        for row in self._inverse_pivots:
+            row[:] = inverse = 1 / (along - 2 - inverse)
         self._wind = -np.sin(2 * np.pi * self.axis[1:-1, None])
         self._zeta = np.zeros((spec.cells - 1, spec.cells - 1))
 
@@ -37,32 +41,30 @@ class BasinModel:
         return self._solve_poisson(self._zeta)
 
     def _solve_poisson(self, zeta: Floats) -> Floats:
-        """Sines are the eigenvectors of the five-point Laplacian."""
+        """Sines are the eigenvectors along x, and each leaves a tridiagonal system along y."""
+        modes = fft.dst(zeta, 1)
+        solve_columns(self._inverse_pivots, modes)
         psi = np.zeros((len(self.axis), len(self.axis)))
-        psi[1:-1, 1:-1] = fft.idstn(fft.dstn(zeta, 1) * self._inverse_laplacian, 1)
+        np.multiply(fft.idst(modes, 1, overwrite_x=True), self._h**2, psi[1:-1, 1:-1])
         return psi
 
     def _tendency(self, t: float, zeta: Floats) -> Floats:
         spec = self._spec
         psi = self._solve_poisson(zeta)
         season = 2 * math.pi * spec.alpha * math.sin(spec.omega * t)
-        change = self._wind + season - spec.mu * zeta - _difference_x(psi)[1:-1] / (2 * self._h)
+        change = (psi[1:-1, :-2] - psi[1:-1, 2:]) * (spec.cells / 2)
+        change += self._wind + season - spec.mu * zeta
         if spec.epsilon:
             # Bottom friction sets no condition on the walls' vorticity, so it is extrapolated.
-            whole = np.pad(zeta, 1, "reflect", reflect_type="odd")
-            change -= spec.epsilon * arakawa_jacobian(psi, whole) / self._h**2
+            change -= spec.epsilon / self._h**2 * arakawa_jacobian(psi, _extrapolated(zeta))
         return change
 
 
 def arakawa_jacobian(a: Floats, b: Floats) -> Floats:
-    """J(a, b) on the interior of a grid of unit spacing, conserving energy and enstrophy:
-    the mean of a_x b_y - a_y b_x, (a b_y)_x - (a b_x)_y and (b a_x)_y - (b a_y)_x."""
-    a_x, a_y, b_x, b_y = _difference_x(a), _difference_y(a), _difference_x(b), _difference_y(b)
-    plain = a_x[1:-1] * b_y[:, 1:-1] - a_y[:, 1:-1] * b_x[1:-1]
-    fluxes = _difference_x(a[1:-1] * b_y - b[1:-1] * a_y) + _difference_y(
-        b[:, 1:-1] * a_x - a[:, 1:-1] * b_x
-    )
-    return (plain + fluxes) / 12
+    """J(a, b) on the interior of a grid of unit spacing."""
+    jacobian = np.empty((len(a) - 2, a.shape[1] - 2))
+    arakawa(a, b, jacobian)
+    return jacobian
 
 
 def stommel(mu: float, x: Floats, y: Floats) -> Floats:
@@ -74,9 +76,9 @@ def stommel(mu: float, x: Floats, y: Floats) -> Floats:
     return np.outer(np.sin(k * y), profile) / (mu * k * k)
 
 
-def _difference_x(field: Floats) -> Floats:
-    return field[:, 2:] - field[:, :-2]
-
-
-def _difference_y(field: Floats) -> Floats:
-    return field[2:] - field[:-2]
+def _extrapolated(interior: Floats) -> Floats:
+    whole = np.zeros((len(interior) + 2, len(interior) + 2))
+    whole[1:-1, 1:-1] = interior
+    for lines in (whole, whole.T):
+        lines[0], lines[-1] = 2 * lines[1] - lines[2], 2 * lines[-2] - lines[-3]
+    return whole

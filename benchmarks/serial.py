@@ -50,6 +50,7 @@ def _row(name):
 
 def measure(name):
     from worker.flows.simulation import ignore_progress
+    from worker.kernels.warming import all_kernels
     from worker.runtime.work import forget_finished_work, open_work
     from worker.settings import Settings
 
@@ -62,11 +63,14 @@ def measure(name):
         with job.publishing_end({"status": "successful"}) as draft:
             work.finish(draft, ignore_progress)
 
+    for kernel in all_kernels():
+        if kernel.is_cached:
+            kernel.prepare()
     settings = Settings()
     with tempfile.TemporaryDirectory() as folder:
         job = _submit(Path(folder), *CASES[name])
-        planning = _seconds(opened)
-        work = opened()
+        planning = _seconds(open_work, job, settings)
+        work = open_work(job, settings)
         indices = iter(range(work.chunk_count))
         stages = []
         for count in filter(None, work.stages):

@@ -54,7 +54,7 @@ CASES = {
     "sweep": example("sweep", particles=40_000),
     "sweep-operator": example("sweep", method="operator", gains=[0.02 * n for n in range(8)]),
     "basins": ("basins", gyre(801, 401)),
-    "corral-design": ("corral-design", {"seed": 1}),
+    "corral-design": ("corral-design", gyre(601, 301, seed=1)),
     "radial": ("radial", {"intervals": 2000, "gains": [0.02 * n for n in range(12)]}),
     "ocean-model": ("ocean-model", {"cells": 128}),
     "forecast-check": example(

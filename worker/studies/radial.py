@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -22,17 +23,34 @@ from worker.model.results import Arrays, Output, Result
 from worker.studies.ais.kick import reflected_gaussians
 from worker.studies.ais.spectrum import closed_spectrum
 from worker.studies.ais.transfer import MatrixTransfer, WatchedTransfer
+from worker.studies.framework.packing import as_array, as_document
 from worker.studies.framework.registry import computes
-from worker.studies.framework.study import Study, joined
+from worker.studies.framework.staged import Plan, StagedStudy, each
+from worker.studies.framework.study import joined, shared_out
+
+# In steps of the bare double gyre.
+_COST_OF_A_MASS = 30
 
 
 @computes(RadialSpec)
-class RadialStudy(Study[RadialSpec]):
-    def chunks(self) -> list[range]:
-        return [range(index, index + 1) for index in range(len(self.spec.gains))]
+class RadialStudy(StagedStudy[RadialSpec]):
+    def plan(self) -> Plan:
+        gains = self.spec.gains
+        return {
+            "rows": [partial(self._transport, gain, rows) for gain in gains for rows in self._rows],
+            "spectra": each(self._spectrum, range(len(gains))),
+        }
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        matrix = self._transport(self.spec.gains[items.start], report)
+    @cached_property
+    def _rows(self) -> list[range]:
+        """Of one gain's matrix."""
+        count = self.spec.intervals
+        steps = self.timing.steps + _COST_OF_A_MASS * count
+        return shared_out(count, count * SAMPLES_IN_AN_INTERVAL * steps)
+
+    def _spectrum(self, number: int, report: Report) -> Arrays:
+        own = self.indices["rows"][number * len(self._rows) :][: len(self._rows)]
+        matrix = joined([self.part(index) for index in own], "matrix")
         count = self.spec.intervals
         transfer = WatchedTransfer(MatrixTransfer(matrix), lambda: report(0))
         spectrum = closed_spectrum(transfer, np.full(count, 1 / count), 3)
@@ -40,21 +58,17 @@ class RadialStudy(Study[RadialSpec]):
         step, bump = spectrum.vectors[1:]
         step = (step - (step.max() + step.min()) / 2) / (np.ptp(step) / 2)
         vectors = np.array([-np.sign(step[0]) * step, bump / bump[abs(bump).argmax()]])
-        return {"matrix": matrix[None], "values": spectrum.values[None], "vectors": vectors[None]}
+        r = _centers(self._edges())
+        edge, peak = r[np.argmax(vectors[0] > 0)], r[vectors[1].argmax()]
+        described = self._describe(self.spec.gains[number], spectrum.values, edge, peak)
+        return {"vectors": vectors[None], "summary": as_array(described.model_dump())}
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
         spec = self.spec
-        vectors = joined(parts, "vectors")
+        rows, spectra = self.stage("rows", parts), self.stage("spectra", parts)
         r = _centers(self._edges())
         potential = np.array([self._potential(r, gain) for gain in spec.gains])
-        summary = RadialSummary(
-            gains=[
-                self._describe(gain, values, r[np.argmax(step > 0)], r[bump.argmax()])
-                for gain, values, (step, bump) in zip(
-                    spec.gains, joined(parts, "values"), vectors, strict=True
-                )
-            ]
-        )
+        summary = RadialSummary(gains=[as_document(part["summary"]) for part in spectra])
         if max(gain.barrier_radius for gain in summary.gains) >= required(spec.escape_radius, ""):
             summary.warnings.append(
                 "At some gains the barrier is beyond escape_radius, so Kramers' time and the exact "
@@ -63,12 +77,14 @@ class RadialStudy(Study[RadialSpec]):
         exponent = -potential / self._diffusivity
         width = r[1] - r[0]
         dims = ("gain", "r")
+        shape = len(spec.gains), len(r), len(r)
+        transport = self.in_pieces(shape, lambda: (part["matrix"] for part in rows))
         outputs = {
             "density": Output(special.softmax(exponent, axis=1) / width, dims),
             "planar_density": Output(special.softmax(exponent + np.log(r), axis=1) / width, dims),
             "potential": Output(potential, dims),
-            "eigenvectors": Output(vectors, ("gain", "mode", "r")),
-            "transport": Output(joined(parts, "matrix"), ("gain", "r", "to_r")),
+            "eigenvectors": Output(joined(spectra, "vectors"), ("gain", "mode", "r")),
+            "transport": Output(transport, ("gain", "r", "to_r")),
             "gain": Output(np.array(spec.gains), ("gain",), title="Gain"),
             "r": Output(r, ("r",), title="Radius"),
         }
@@ -85,24 +101,24 @@ class RadialStudy(Study[RadialSpec]):
         corral = gain / 2 * np.maximum(r**2 - self.spec.radius**2, 0)
         return self.spec.flow.damping * (r**2 / 2 - r**4 / 4) + corral
 
-    def _transport(self, gain: float, report: Report) -> Floats:
+    def _transport(self, gain: float, rows: range, report: Report) -> Arrays:
         """The flow map, held at the last interval, and then one Gaussian kick."""
         spec = self.spec
         starts = _centers(
             np.linspace(0, spec.max_radius, spec.intervals * SAMPLES_IN_AN_INTERVAL + 1)
-        )
+        )[rows.start * SAMPLES_IN_AN_INTERVAL : rows.stop * SAMPLES_IN_AN_INTERVAL]
         corral = Corral(center=(0, 0), radius=spec.radius, gain=gain, check_interval=1)
         simulation = Simulation(self.flow, self.timing, corral)
         ends = np.hypot(*simulation.flow_map(starts, 0 * starts, lambda _: report(0)))
-        ends = np.fmin(ends, spec.max_radius).reshape(spec.intervals, -1)
+        ends = np.fmin(ends, spec.max_radius).reshape(len(rows), -1)
         spread = spec.sigma(self.frame) * math.sqrt(self.timing.duration)
-        matrix = np.empty((spec.intervals, spec.intervals))
-        for first in range(0, spec.intervals, INTERVALS_AT_ONCE):
-            report(first / spec.intervals)
-            rows = slice(first, first + INTERVALS_AT_ONCE)
-            masses = reflected_gaussians(ends[rows].ravel(), spread, self._edges())
-            matrix[rows] = masses.reshape(-1, SAMPLES_IN_AN_INTERVAL, spec.intervals).mean(axis=1)
-        return matrix
+        matrix = np.empty((len(rows), spec.intervals))
+        for first in range(0, len(rows), INTERVALS_AT_ONCE):
+            report(first / len(rows))
+            some = slice(first, first + INTERVALS_AT_ONCE)
+            masses = reflected_gaussians(ends[some].ravel(), spread, self._edges())
+            matrix[some] = masses.reshape(-1, SAMPLES_IN_AN_INTERVAL, spec.intervals).mean(axis=1)
+        return {"matrix": matrix}
 
     def _describe(self, gain: float, values: Floats, edge: float, peak: float) -> RadialGain:
         damping = self.spec.flow.damping

@@ -15,6 +15,8 @@ from worker.store.catalog import Catalog
 from worker.store.entries import Entry
 from worker.studies import resolve_spec, run_study
 
+UNSTEADY = {"kind": "formula", "u": "sin(t) - y", "v": "x", "domain": {"x": [-2, 2], "y": [-2, 2]}}
+
 
 def grid(side):
     return {"grid": {"x": [0, 2], "y": [0, 1], "nx": 2 * side, "ny": side}}
@@ -89,3 +91,23 @@ def test_a_series_is_the_same_however_it_is_split(tmp_path, monkeypatch, process
     stored, stages, _ = by_workers(tmp_path, process, grid(15) | inputs)
     assert (len(stages) > 1 + ("compose" in inputs["frames"])) == split
     assert_same(stored, run_study(SPECS[process](**grid(15), **inputs), tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("process", "inputs"),
+    [
+        ("eddies", grid(30) | {"duration": 10, "particles": 20, "seed": 1}),
+        ("basins", grid(8) | {"max_duration": 100}),
+        ("radial", {"intervals": 60, "gains": [0, 0.1]}),
+        ("corral-design", grid(12) | {"flow": UNSTEADY, "duration": 1, "seed": 1}),
+    ],
+)
+def test_stages_give_the_same_however_they_are_shared_out(tmp_path, monkeypatch, process, inputs):
+    direct = run_study(SPECS[process](**inputs), tmp_path)
+    monkeypatch.setattr("worker.studies.framework.study._CHUNK_SIZES", [(1, 6)])
+    stored, stages, _ = by_workers(tmp_path, process, inputs)
+    assert len(stages) > 1
+    assert max(stages) >= 6 or process == "basins"
+    if process == "corral-design":  # its samples of uncertainty are drawn by chunk
+        del stored.outputs["uncertainty"], direct.outputs["uncertainty"]
+    assert_same(stored, direct)

@@ -18,6 +18,19 @@ def test_the_least_gain_is_found_in_few_trials():
     assert least_gain(measure, 10, flow_rate=1.7).gain == 0
 
 
+@pytest.mark.parametrize(("guess", "most"), [(0.301, 2), (0.297, 2), (0.2, 10), (0.9, 10), (9, 10)])
+def test_a_guess_of_the_gain_saves_trials_and_a_bad_one_does_no_harm(guess, most):
+    tried = []
+
+    def measure(gain):
+        tried.append(gain)
+        return Trial(gain, 50 * np.exp(20 * gain), None)
+
+    assert 0.3 <= least_gain(measure, 50 * np.exp(6), 1.7, guess).gain <= 0.3 / 0.98
+    assert len(tried) <= most
+    assert least_gain(measure, 10, 1.7, guess).gain == 0
+
+
 def test_on_the_limit_cycle_the_centre_is_found_and_the_gain_gives_the_time(study):
     grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 21, "ny": 21}
     inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.15}}
@@ -76,7 +89,7 @@ def test_a_design_says_how_its_particles_are_lost(study, land, said):
 def test_a_design_says_when_its_mean_time_is_poorly_known(study, monkeypatch):
     """The trial is what the gyre gives for 1e11, which takes too long to find here."""
     found = Trial(0.436, 1.41e11, 5.33e10)
-    monkeypatch.setattr("worker.studies.corral_design.study.least_gain", lambda *_: found)
+    monkeypatch.setattr("worker.studies.CorralDesignStudy._search", lambda *_: found)
     grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 12, "ny": 12}
     inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.1}, "center": [0, 0]}
     summary = study("corral-design", grid=grid, duration=1, min_mean_time=1e11, **inputs).summary

@@ -84,14 +84,13 @@ def find_orbits(one_period: Simulation, area: Bounds, report: Report) -> list[Or
         paths = paths[unconverged] + moves / np.maximum(excess, 1)
     # A multiplier of one means a whole curve of fixed points, such as still water or a wall.
     isolated = [o for o in orbits if min(abs(m - 1) for m in o.multipliers) > _NEUTRAL]
-    isolated = [
-        o._replace(contracts=_contracts(one_period, o.point, size)) if o.attracts else o
-        for o in isolated
-    ]
+    if points := [orbit.point for orbit in isolated if orbit.attracts]:
+        contract = dict(zip(points, _contracts(one_period, np.array(points), size), strict=True))
+        isolated = [o._replace(contracts=contract.get(o.point, True)) for o in isolated]
     return sorted(isolated, key=lambda orbit: (round(orbit.point[0] / size, 6), orbit.point[1]))
 
 
-def _contracts(period: Simulation, point: tuple[float, float], size: float) -> bool:
+def _contracts(period: Simulation, at: Floats, size: float) -> list[bool]:
     """By Liouville's formula: ln det grad F is the integral of div u along the orbit.
 
     A centre's multipliers can fall short of 1, as Runge-Kutta steps damp a rotation, and as
@@ -107,16 +106,16 @@ def _contracts(period: Simulation, point: tuple[float, float], size: float) -> b
     interval = timing.duration / samples
     short_step = _SAMPLE_LENGTH * timing.dt
     steps = math.ceil(timing.steps / samples)
-    at = np.array([point])
-    log_area = np.zeros(2)
+    log_area = np.zeros((len(at), 2))
     for time in timing.start + interval * np.arange(samples):
-        moved = period.drift(Timing(time, short_step, 1)).carry(*(at + stencil).reshape(-1, 2).T)
-        ends = np.column_stack(moved).reshape(stencil.shape)
-        jacobians = (ends[:, :2] - ends[:, 2:]) / (2 * reaches)
+        starts = at[:, None, None] + stencil
+        moved = period.drift(Timing(time, short_step, 1)).carry(*starts.reshape(-1, 2).T)
+        ends = np.column_stack(moved).reshape(starts.shape)
+        jacobians = (ends[:, :, :2] - ends[:, :, 2:]) / (2 * reaches)
         log_area += np.log(abs(np.linalg.det(jacobians))) * interval / short_step
         at = np.column_stack(period.drift(Timing(time, interval / steps, steps)).carry(*at.T))
-    near, far = log_area
-    return bool(near < -_NEUTRAL - abs(far - near))
+    near, far = log_area.T
+    return list(map(bool, near < -_NEUTRAL - abs(far - near)))
 
 
 def _guesses(

@@ -15,7 +15,8 @@ from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import grid_view, node_axes, nodes_at
 from worker.studies.basins.orbits import Orbit, find_orbits
 from worker.studies.framework.registry import computes
-from worker.studies.framework.study import Study, joined
+from worker.studies.framework.staged import Plan, StagedStudy, each
+from worker.studies.framework.study import joined
 
 # A node has converged within this share of the grid's smaller side, or less if need be.
 _CAPTURE_SHARE = 0.05
@@ -23,7 +24,7 @@ _TRIAL_RETURNS = 20
 
 
 @computes(BasinsSpec)
-class BasinsStudy(Study[BasinsSpec]):
+class BasinsStudy(StagedStudy[BasinsSpec]):
     _orbits: list[Orbit] | None = None
 
     def orbits(self, report: Report) -> list[Orbit]:
@@ -32,20 +33,31 @@ class BasinsStudy(Study[BasinsSpec]):
             self._orbits = find_orbits(self._one_period, area, report)
         return self._orbits
 
-    def chunks(self) -> list[range]:
-        return self.split(self.spec.particle_count())
+    def plan(self) -> Plan:
+        nodes = self.split(self.spec.particle_count())
+        return {"orbits": [self._find_orbits], "nodes": each(self._follow, nodes)}
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        attractors = [orbit for orbit in self.orbits(report) if orbit.attracts]
+    def _find_orbits(self, report: Report) -> Arrays:
+        orbits = self.orbits(report)
+        attractors = [orbit for orbit in orbits if orbit.attracts]
+        return {
+            "points": np.array([orbit.point for orbit in orbits]),
+            "multipliers": np.array([orbit.multipliers for orbit in orbits]),
+            "contracts": np.array([orbit.contracts for orbit in orbits]),
+            "centers": np.reshape([orbit.point for orbit in attractors], (-1, 2, 1)),
+            "radii": np.array([self._capture_radius(orbit) for orbit in attractors])[:, None],
+        }
+
+    def _follow(self, items: range, report: Report) -> Arrays:
+        (found,) = self.stage("orbits")
+        centers, radii = found["centers"], found["radii"]
         labels = np.full(len(items), -1, np.int16)
         times = np.full(len(items), np.nan)
-        centers = np.reshape([orbit.point for orbit in attractors], (-1, 2, 1))
-        radii = np.array([self._capture_radius(orbit) for orbit in attractors])[:, None]
         points = np.array(nodes_at(required(self.spec.grid, "grid"), items))
         nodes = np.arange(len(items))
         before = np.ones(len(items))
         period = self._one_period.timing.duration
-        returns = int(self.timing.duration / period + 1e-9) if attractors else -1
+        returns = int(self.timing.duration / period + 1e-9) if len(centers) else -1
         for done in range(returns + 1):
             report(1 - len(nodes) / len(items))
             reach = np.linalg.norm(points - centers, axis=1) / radii
@@ -68,8 +80,13 @@ class BasinsStudy(Study[BasinsSpec]):
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
         grid = required(self.spec.grid, "grid")
-        orbits = self.orbits(report)
-        labels, times = (joined(parts, n).reshape(grid.ny, grid.nx) for n in ("labels", "times"))
+        (found,) = self.stage("orbits", parts)
+        columns = (found[name].tolist() for name in ("points", "multipliers", "contracts"))
+        orbits = [
+            Orbit(tuple(at), tuple(by), *rest) for at, by, *rest in zip(*columns, strict=True)
+        ]
+        nodes = self.stage("nodes", parts)
+        labels, times = (joined(nodes, n).reshape(grid.ny, grid.nx) for n in ("labels", "times"))
         attractors = [o for o in orbits if o.attracts]
         saddles = [o for o in orbits if o.is_saddle]
         period = self._one_period.timing.duration

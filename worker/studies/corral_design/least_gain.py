@@ -22,14 +22,24 @@ class Trial(NamedTuple):
     beached_fraction: float = 0.0
 
 
-def least_gain(measure: Callable[[float], Trial], wanted: float, flow_rate: float) -> Trial:
-    """The trial that just reaches `wanted`, or the best one if none does."""
-    low = high = measure(0.0)
+def least_gain(
+    measure: Callable[[float], Trial], wanted: float, flow_rate: float, guess: float = 0.0
+) -> Trial:
+    """The trial that just reaches `wanted`, or the best one if none does. A `guess` that is good to
+    the tolerance needs only two trials."""
+    low = high = measure(guess)
+    stride = 0.98 * _TOLERANCE if guess else 1.0
+    while low.mean_time >= wanted and low.gain:
+        high, low = low, measure(low.gain * max(1 - stride, 0))
+        stride *= 4
+    if low.mean_time >= wanted:
+        return low
     while high.mean_time < wanted:
-        gain = 2 * high.gain or _FIRST_GAIN * flow_rate
+        gain = (1 + stride) * high.gain or _FIRST_GAIN * flow_rate
         if gain > _MOST_GAIN * flow_rate:
             return high
         low, high = high, measure(gain)
+        stride = min(4 * stride, 1)
     for _ in range(_MOST_REFINEMENTS):
         gap = high.gain - low.gain
         if gap <= _TOLERANCE * high.gain:

@@ -2,40 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import spatial
 
 from api_schemas.base import Point, required
 from api_schemas.controls import Corral
 from api_schemas.regions import Circle
 from api_schemas.stepping import step_for_rate
-from api_schemas.studies.ais import AisSpec, AisSummary
 from api_schemas.studies.basins import BasinsSpec
 from api_schemas.studies.common import UNLIMITED
 from api_schemas.studies.corral_design import TRIAL_PARTICLES, CorralDesignSpec, CorralDesignSummary
 from api_schemas.studies.escape_time import EscapeTimeSpec, EscapeTimeSummary
 from api_schemas.studies.ftle import FtleSummary
 from api_schemas.studies.regional import misses_ridges
-from worker.flows.metric import distance, unit_lengths
+from worker.flows.metric import unit_lengths
 from worker.flows.simulation import Report
-from worker.kernels.compiler import Floats
-from worker.model.errors import StudyError
-from worker.model.results import Output, Result
+from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import stack_lines
 from worker.studies.ais.study import AisStudy
 from worker.studies.basins.study import BasinsStudy
 from worker.studies.corral_design.least_gain import Trial, least_gain
+from worker.studies.corral_design.siting import Siting
 from worker.studies.escape_time.study import escape_study
 from worker.studies.framework.composite import CompositeStudy
+from worker.studies.framework.packing import pack, unpack
 from worker.studies.framework.registry import computes
 from worker.studies.framework.series import SeriesStudy
-from worker.studies.framework.study import Study, even_ranges
+from worker.studies.framework.staged import Plan, each
+from worker.studies.framework.study import Study, joined, shared_out
 from worker.studies.ftle.study import FtleStudy
 from worker.studies.uncertainty import UncertaintyStudy
 
-_EXCURSION_SAMPLES = 20
+# Of finding its nearest ridge, in steps of the bare double gyre.
+_COST_OF_A_NODE = 500
 _WORRYING_RELATIVE_ERROR = 0.1
 _LEAST_NOTED_BEACHING = 1e-3
 
@@ -49,15 +50,48 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         )
         return ridges, UncertaintyStudy(uncertainty, self.flow), AisStudy(ais, self.flow)
 
+    def plan(self) -> Plan:
+        grid = required(self.spec.grid, "grid")
+        rows = shared_out(grid.ny, grid.size * _COST_OF_A_NODE)
+        return super().plan() | {
+            "surveys": [*each(self._finish_survey, range(len(self.members))), self._attractors],
+            "room": each(lambda some, report: self._siting.survey(some, report), rows),
+        }
+
+    def result_of(self, number: int, parts: Sequence[Arrays] | None, report: Report) -> Result:
+        """Of a series of ridges, only the first frame's."""
+        return unpack(self.stage("surveys", parts)[number]) if number else self._frames[0]
+
+    def _finish_survey(self, number: int, report: Report) -> Arrays:
+        if isinstance(self.members[number], SeriesStudy):
+            return {}  # its frames are never stacked
+        return pack(super().result_of(number, None, report))
+
+    def _attractors(self, report: Report) -> Arrays:
+        orbits = []
+        if self.spec.seeks_attractor(self.facts):
+            search = BasinsSpec(flow=self.spec.flow, start=self.spec.start, grid=self.spec.grid)
+            orbits = BasinsStudy(search.resolve(self.facts, UNLIMITED), self.flow).orbits(report)
+        return {"points": np.array([orbit.point for orbit in orbits if orbit.attracts])}
+
+    @cached_property
+    def _frames(self) -> list[Result]:
+        if isinstance(ridges := self.members[0], SeriesStudy):
+            return ridges.frames(None)
+        return [unpack(self.stage("surveys")[0])]
+
+    @cached_property
+    def _siting(self) -> Siting:
+        *_, sets, attractors = self.stage("surveys")
+        return Siting(self, self._frames, unpack(sets), attractors["points"])
+
     def conclude(self, results: list[Result], report: Report) -> Result:
         ftle, uncertainty, sets = results
-        count = len(ftle.summary_as(FtleSummary).frames or [])
-        frames = [ftle.at_frame(index) for index in range(count)] or [ftle]
+        frames = self._frames
         surveyed = [frame.summary_as(FtleSummary) for frame in frames]
-        obstacles = [_obstacles(frame) for frame in frames]
-        room = self._room(np.vstack(obstacles), ftle["x"], ftle["y"])
-        center, source = self._center(sets, ftle, room, report)
-        radii = np.array([distance(self.frame, *np.array(center), *o.T).min() for o in obstacles])
+        room, excursion = (joined(self.stage("room"), name) for name in ("room", "excursion"))
+        center, source = self._siting.center(room, excursion, report)
+        radii = self._siting.clear_radii(center)
         radius = float(radii.min())
         trial, warnings = self._gain(center, radius, report)
         reason = None if trial else warnings[-1]
@@ -101,56 +135,10 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         return self.result(summary, outputs, ftle.view)
 
     def _renamed(self, result: Result, name: str, prefix: str) -> dict[str, Output]:
-        field = replace(result.outputs[name], dims=(f"{prefix}y", f"{prefix}x"))
+        field = replace(
+            result.outputs[name], values=result[name], dims=(f"{prefix}y", f"{prefix}x")
+        )
         return {name: field, **self.axes(result["x"], result["y"], prefix)}
-
-    def _room(self, obstacles: Floats, x: Floats, y: Floats) -> Floats:
-        nodes = np.stack(np.meshgrid(x, y), axis=-1)
-        scale = self.frame.unit_lengths(float(y.mean()))
-        nearest = obstacles[spatial.KDTree(obstacles * scale).query(nodes * scale)[1]]
-        return distance(self.frame, nodes[..., 0], nodes[..., 1], nearest[..., 0], nearest[..., 1])
-
-    def _center(
-        self, sets: Result, ftle: Result, room: Floats, report: Report
-    ) -> tuple[Point, Any]:
-        if self.spec.center:
-            return self.spec.center, "given"
-        stay_in = self.spec.stay_in
-        grid = required(self.spec.grid, "grid")
-        if self.spec.seeks_attractor(self.facts):
-            search = BasinsSpec(flow=self.spec.flow, start=self.spec.start, grid=grid)
-            for orbit in BasinsStudy(search.resolve(self.facts, UNLIMITED), self.flow).orbits(
-                report
-            ):
-                if orbit.attracts and (not stay_in or stay_in.contains(orbit.point, self.frame)):
-                    return orbit.point, "attractor"
-        columns, rows = (abs(ftle[n][:, None] - sets[n]).argmin(axis=1) for n in "xy")
-        x, y = np.meshgrid(ftle["x"], ftle["y"])
-        labels = sets["labels"][np.ix_(rows, columns)]
-        choices = {"set": labels >= 0}
-        if isinstance(sets.spec, AisSpec) and sets.spec.localised:
-            inner = [each.label for each in sets.summary_as(AisSummary).sets if not each.at_edge]
-            choices = {"set": np.isin(labels, inner), "open_water": room > 0}
-        for source, allowed in choices.items():
-            allowed = allowed & (room > 0)
-            points = np.column_stack([x[allowed], y[allowed]])
-            # The heart of a set has much room around it, and water that stays there.
-            score = room[allowed] - self._excursion(x[allowed], y[allowed], report)
-            for node in np.argsort(-score, kind="stable"):
-                point = float(points[node, 0]), float(points[node, 1])
-                if not stay_in or stay_in.contains(point, self.frame):
-                    return point, source
-        raise StudyError("No attractor or set lies in `stay_in`: give a `center`.")
-
-    def _excursion(self, x: Floats, y: Floats, report: Report) -> Floats:
-        """How far from its start the current takes each point."""
-        drift = self.simulation.drift(self.timing)
-        swarm = drift.release(x, y)
-        farthest = np.zeros(len(x))
-        for steps in even_ranges(self.timing.steps, min(self.timing.steps, _EXCURSION_SAMPLES)):
-            drift.run(swarm, lambda _: report(0), steps)
-            farthest = np.fmax(farthest, distance(self.frame, x, y, swarm.x, swarm.y))
-        return farthest
 
     def _corral(self, center: Point, radius: float, gain: float) -> Corral:
         size = self.frame.write_length(radius)
@@ -161,7 +149,6 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         """Without a trial, the last warning says why."""
         spec = self.spec
         frame = self.frame
-        facts = self.facts
         if spec.min_mean_time is None:
             return None, [
                 "There is no `control`, because no gain was sought. Give `min_mean_time`, the time "
@@ -170,10 +157,25 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         if radius == 0:
             return None, ["There is no `control`, because the centre has no room. Choose another."]
         wanted = frame.duration(spec.min_mean_time, "min_mean_time")
+        best = self._search(center, radius, wanted * (1 - 1e-9), lambda _: report(0))
+        cautions = self._trial_cautions(best)
+        if best.mean_time >= wanted * (1 - 1e-9):
+            return best, cautions
+        return None, [
+            *cautions,
+            f"No gain reaches min_mean_time: a gain of {frame.write_rate(best.gain)} gives only "
+            f"{best.mean_time:.4g}. Widen `stay_in`, raise `max_speed` or choose another centre.",
+        ]
+
+    def _search(self, center: Point, radius: float, wanted: float, tick: Report) -> Trial:
+        spec = self.spec
+        frame = self.frame
+        facts = self.facts
         shared = spec.model_dump(include={"flow", "start", "noise", "boundary", "seed"})
 
-        def measure(gain: float) -> Trial:
-            trial = EscapeTimeSpec(
+        @cache
+        def trial(gain: float) -> Any:
+            escape = EscapeTimeSpec(
                 release=center,
                 stay_in=spec.stay_in
                 or Circle(center=center, radius=frame.write_length(2 * radius)),
@@ -183,8 +185,10 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
                 max_duration=frame.write_duration(spec.trial_duration(facts)),
                 **shared,
             )
-            study = escape_study(trial.resolve(facts, UNLIMITED), self.flow)
-            found = study.run(lambda _: report(0)).summary_as(EscapeTimeSummary)
+            return escape_study(escape.resolve(facts, UNLIMITED), self.flow)
+
+        def measure(gain: float) -> Trial:
+            found = trial(gain).run(tick).summary_as(EscapeTimeSummary)
             return Trial(
                 gain,
                 found.mean_time,
@@ -194,15 +198,14 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
                 found.beached_fraction or 0.0,
             )
 
-        best = least_gain(measure, wanted * (1 - 1e-9), step_for_rate(1) / facts.longest_step)
-        cautions = self._trial_cautions(best)
-        if best.mean_time >= wanted * (1 - 1e-9):
-            return best, cautions
-        return None, [
-            *cautions,
-            f"No gain reaches min_mean_time: a gain of {frame.write_rate(best.gain)} gives only "
-            f"{best.mean_time:.4g}. Widen `stay_in`, raise `max_speed` or choose another centre.",
-        ]
+        def on_one_lattice(finest: bool, gain: float) -> Trial:
+            return Trial(gain, trial(gain).mean_time(finest, tick), None)
+
+        rate = step_for_rate(1) / facts.longest_step
+        if not facts.repeats:
+            return least_gain(measure, wanted, rate)
+        guess = least_gain(partial(on_one_lattice, False), wanted, rate).gain
+        return measure(least_gain(partial(on_one_lattice, True), wanted, rate, guess).gain)
 
     def _trial_cautions(self, trial: Trial) -> list[str]:
         cautions = []
@@ -222,11 +225,3 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
                 "this gain may fall short of min_mean_time. Ask for that many times longer."
             )
         return cautions
-
-
-def _obstacles(ftle: Result) -> Floats:
-    """Points that a corral must not cover: ridges, and wherever FTLE is not known, such as land."""
-    barred = np.isnan(ftle["ftle"])
-    barred[[0, -1]] = barred[:, [0, -1]] = True
-    rows, columns = np.nonzero(barred)
-    return np.vstack([ftle["ridges"], np.column_stack([ftle["x"][columns], ftle["y"][rows]])])

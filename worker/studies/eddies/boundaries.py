@@ -53,14 +53,14 @@ def saved_steps(simulation: Simulation) -> list[int]:
 def coherent_eddies(
     simulation: Simulation, candidates: dict[Peak, Floats], report: Report
 ) -> list[Eddy]:
-    """From each peak's contours, outermost first. Largest first, and none overlaps another."""
+    """From each peak's contours, outermost first. Some may overlap."""
     found = list[Eddy]()
     while candidates := {peak: left for peak, left in candidates.items() if len(left)}:
         outermost = np.array([contours[0] for contours in candidates.values()])
         held = {eddy.peak: eddy for eddy in _holding(simulation, [*candidates], outermost, report)}
         found += held.values()
         candidates = {peak: left[1:] for peak, left in candidates.items() if peak not in held}
-    return _apart(found, simulation.flow.facts.frame)
+    return found
 
 
 def _holding(
@@ -127,8 +127,8 @@ def _offsets(points: Floats, origin: Floats, frame: Frame) -> np.ndarray:
     return np.asarray(east * per_x + 1j * north * per_y)
 
 
-def _apart(eddies: list[Eddy], frame: Frame) -> list[Eddy]:
-    """Two peaks may lie within one boundary. The larger eddy stands for both."""
+def apart(eddies: list[Eddy], frame: Frame) -> list[Eddy]:
+    """Two peaks may lie within one boundary. The larger eddy stands for both. Largest first."""
     kept = list[Eddy]()
     outlines = list[shapely.Polygon]()
     for eddy in sorted(eddies, key=lambda eddy: -eddy.radius[0]):

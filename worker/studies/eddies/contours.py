@@ -25,6 +25,7 @@ _BEARINGS = -2 * np.pi * np.arange(BOUNDARY_POINTS) / BOUNDARY_POINTS
 _CORE_LEVEL = LEVELS * 7 // 8
 # In radii. A contour whose core lies farther out than this has its own centroid for a centre.
 _MOST_OFF_CENTER = 0.5
+_PEAK_REACH = 2  # nodes
 _RAY_GROWTH = 1.04
 _LONGEST_RAY_KM = 1000.0
 
@@ -43,15 +44,19 @@ class Contours:
         self._frame = frame
         self._reaches = np.array(list(self._ray()))
 
-    def peaks(self) -> list[Peak]:
-        """Strongest first."""
+    def peaks(self, rows: range) -> Floats:
+        """Those in some rows of the grid, as [peak, (x, y, lavd)]."""
         x, y = node_axes(self._grid)
-        found = list[Peak]()
+        first = max(rows.start - _PEAK_REACH, 0)
+        signed = self._signed[first : rows.stop + _PEAK_REACH]
+        is_peak = np.zeros(signed.shape, bool)
         for sense in (1, -1):
-            height = np.nan_to_num(sense * self._signed)
-            is_peak = (height == ndimage.maximum_filter(height, 5)) & (height >= LEAST_LAVD)
-            found += [Peak(x[c], y[r], self._signed[r, c]) for r, c in np.argwhere(is_peak)]
-        return sorted(found, key=lambda peak: -abs(peak.lavd))
+            height = np.nan_to_num(sense * signed)
+            highest = ndimage.maximum_filter(height, 2 * _PEAK_REACH + 1)
+            is_peak |= (height == highest) & (height >= LEAST_LAVD)
+        row, column = np.nonzero(is_peak[rows.start - first : rows.stop - first])
+        row += rows.start
+        return np.column_stack([x[column], y[row], self._signed[row, column]])
 
     def around(self, peak: Peak, min_radius: float, deficiency: float) -> Floats:
         """[contour, point, (x, y)], outermost first, but with lopsided ones last. The last

@@ -11,7 +11,6 @@ from api_schemas.moving import Knot, MovingCircle
 from api_schemas.studies.eddies import (
     BOUNDARY_POINTS,
     FEWEST_TURNS,
-    MOST_PEAKS,
     EddiesSpec,
     EddiesSummary,
     EddySummary,
@@ -21,13 +20,14 @@ from worker.flows.simulation import Report
 from worker.kernels.compiler import Floats
 from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import grid_view, node_axes, nodes_at
-from worker.studies.eddies.boundaries import Eddy, coherent_eddies, saved_steps
-from worker.studies.eddies.contours import LEAST_LAVD, Contours, Peak
+from worker.studies.eddies.boundaries import Eddy, saved_steps
+from worker.studies.eddies.contours import LEAST_LAVD
 from worker.studies.eddies.lavd import Lavd
-from worker.studies.eddies.trials import Trial, measure
+from worker.studies.eddies.search import Search
+from worker.studies.eddies.trials import Trial
 from worker.studies.framework.registry import computes
+from worker.studies.framework.staged import Plan, StagedStudy, each
 from worker.studies.framework.study import (
-    Study,
     joined,
     loss_warnings,
     name_outcomes,
@@ -42,7 +42,7 @@ _COLUMNS = (
 
 
 @computes(EddiesSpec)
-class EddiesStudy(Study[EddiesSpec]):
+class EddiesStudy(StagedStudy[EddiesSpec]):
     @property
     def grid(self) -> Grid:
         return required(self.spec.grid, "grid")
@@ -55,17 +55,23 @@ class EddiesStudy(Study[EddiesSpec]):
     def _times(self) -> Floats:
         return self.timing.start + self.timing.dt * np.array(saved_steps(self.simulation))
 
-    def chunks(self) -> list[range]:
-        return self.split(self.grid.size)
+    def plan(self) -> Plan:
+        field = each(self._field, self.split(self.grid.size))
+        return {"field": field} | (self._search.plan() if self.spec.max_eddies else {})
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self)
+
+    def _field(self, items: range, report: Report) -> Arrays:
         signed, outcome = self._lavd.along_paths(*nodes_at(self.grid, items), report)
         return {"signed": signed, "outcome": outcome}
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        field = self.stage("field", parts)
         shape = self.grid.ny, self.grid.nx
-        signed, outcome = (joined(parts, name).reshape(shape) for name in ("signed", "outcome"))
-        lavd = abs(signed)
+        signed, outcome = (joined(field, name).reshape(shape) for name in ("signed", "outcome"))
+        lavd = np.abs(signed, signed)
         values = lavd[np.isfinite(lavd)]
         tally = tally_outcomes(outcome)
         warnings = loss_warnings(tally, "Their nodes have no LAVD.")
@@ -73,7 +79,7 @@ class EddiesStudy(Study[EddiesSpec]):
         if not values.size:
             warnings.append("No node has a value. Shorten the duration, or move the grid offshore.")
         elif self.spec.max_eddies:
-            ranked, cautions = self._find(signed, lambda _: report(0))
+            ranked, cautions = Search(self, parts).ranked()
             warnings += cautions + self._cautions([eddy for eddy, _ in ranked], values)
         best = ranked[: self.spec.max_eddies]
         described = [self._describe(rank, *pair) for rank, pair in enumerate(best, start=1)]
@@ -94,26 +100,6 @@ class EddiesStudy(Study[EddiesSpec]):
             **self.axes(*node_axes(self.grid)),
         }
         return self.result(summary, outputs, grid_view(self.grid))
-
-    def _find(self, signed: Floats, tick: Report) -> tuple[list[tuple[Eddy, Trial]], list[str]]:
-        """In order of rank."""
-        contours = Contours(signed, self.grid, self.frame)
-        smallest = self.frame.length(self.spec.min_radius, "min_radius")
-        candidates = dict[Peak, Floats]()
-        cautions = []
-        for count, peak in enumerate(contours.peaks()):
-            tick(0)
-            if len(candidates) == MOST_PEAKS or count == 5 * MOST_PEAKS:
-                cautions.append(
-                    f"Peaks of LAVD below {abs(peak.lavd):.2g} were not examined, as there are too "
-                    "many. Use a `grid` over a smaller area to find the weaker eddies."
-                )
-                break
-            if len(around := contours.around(peak, smallest, self.spec.convexity_deficiency)):
-                candidates[peak] = around
-        eddies = coherent_eddies(self.simulation, candidates, tick)
-        tried = [(e, measure(e, n, self.spec, self.flow, tick)) for n, e in enumerate(eddies)]
-        return sorted(tried, key=lambda pair: -pair[1].residence_time), cautions
 
     def _describe(self, rank: int, eddy: Eddy, trial: Trial) -> EddySummary:
         anticlockwise = eddy.peak.lavd > 0

@@ -16,11 +16,13 @@ from worker.model.errors import StudyError
 from worker.studies.escape_time.operator_lattice import ExitLattice
 
 _TOLERANCE = 1e-3
+# After so many, a linear solve is tried even if the slowest leak does not show it to be safe.
 _FIRST_SWEEPS = 12
+_SWEEPS_WORTH_A_SOLVE = 4
 _MOST_SWEEPS = 300
 _NEGLIGIBLE_SURVIVAL = 1e-7
 # A linear solve forms 1 - eigenvalue, which rounding spoils beyond about this many sweeps.
-_LONGEST_SOLVABLE_SWEEPS = 1e9
+_LONGEST_SOLVABLE = 1e9
 _KRYLOV_SIZE = 150
 
 
@@ -36,6 +38,8 @@ def mean_exit_time(lattice: ExitLattice) -> Floats:
     flux = lattice.sweep(zero, if_lost=1)
     total = zero
     surviving = 1.0 * lattice.active
+    gap = np.inf
+    untried = True
     for sweep in range(_MOST_SWEEPS):
         left = surviving > _NEGLIGIBLE_SURVIVAL
         if not left.any():
@@ -43,15 +47,17 @@ def mean_exit_time(lattice: ExitLattice) -> Floats:
         rates = np.maximum(flux[left] / surviving[left], 1e-290)
         # The tail from each node lies between those of the fastest and the slowest leak.
         least, most = (total + lived / min(rate, 1) for rate in (rates.max(), rates.min()))
-        if np.all((most - least)[left] <= _TOLERANCE * least[left]):
+        before = gap
+        with np.errstate(over="ignore"):
+            gap = min(np.max((most - least)[left] / least[left].clip(1e-290)), 1e300)
+        if gap <= _TOLERANCE:
             return (least + most) / 2
-        solvable = least.max() < _LONGEST_SOLVABLE_SWEEPS * lattice.sweep_time
-        if (
-            sweep == _FIRST_SWEEPS
-            and solvable
-            and (solved := _solve(lattice, first_sweep)) is not None
-        ):
-            return solved
+        is_slow = gap * min(gap / before, 1) ** _SWEEPS_WORTH_A_SOLVE > _TOLERANCE
+        longest = (least if sweep >= _FIRST_SWEEPS else most).max()
+        if is_slow and untried and sweep > 1 and longest < _LONGEST_SOLVABLE * lattice.sweep_time:
+            untried = False
+            if (solved := _solve(lattice, first_sweep)) is not None:
+                return solved
         total = total + lived
         surviving = surviving - flux
         lived = lattice.sweep(lived)

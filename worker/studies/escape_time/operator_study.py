@@ -66,6 +66,10 @@ class OperatorEscapeStudy(Study[EscapeTimeSpec]):
             arrays[name] = np.array([lattice.interpolate(field, *starts).mean()])
         return arrays
 
+    def mean_time(self, finest: bool, report: Report) -> float:
+        """On the finest lattice alone, or the coarsest. A later `run` does not repeat that work."""
+        return float(self._computed(0 if finest else len(_COARSENINGS) - 1, report)["time"][0])
+
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
         fine, middle, coarse = (math.log(part["time"][0]) for part in parts)
         if fine > math.log(1e250):

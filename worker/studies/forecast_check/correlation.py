@@ -80,15 +80,16 @@ def _autocovariance(legs: Legs, errors: Floats) -> _Autocovariance:
         filled = weights > 0
         longest = max(longest, int(filled.sum()))
         count = min(len(filled), _MOST_LAGS)
-        pairs[:count] += _lagged_sums(filled.astype(float))[:count].round()
-        for component in errors[own].T:
-            means = np.bincount(ticks, days[own] * component) / np.where(filled, weights, 1)
-            products[:count] += _lagged_sums(means)[:count]
+        totals = [np.bincount(ticks, days[own] * component) for component in errors[own].T]
+        sums = _lagged_sums(np.vstack([filled, totals / np.where(filled, weights, 1)]))[:, :count]
+        pairs[:count] += sums[0].round()
+        products[:count] += sums[1:].sum(axis=0)
     count = 1 + longest // 3
     return _Autocovariance(spacing, products[:count], pairs[:count])
 
 
 def _lagged_sums(values: Floats) -> Floats:
-    """sum_i v_i v_(i + lag), by the Wiener-Khinchin theorem. Padding stops it wrapping round."""
-    power = abs(np.fft.rfft(values, 2 * len(values))) ** 2
-    return np.fft.irfft(power)[: len(values)]
+    """sum_i v_i v_(i + lag) along each row, by the Wiener-Khinchin theorem. Padding stops it
+    wrapping round."""
+    size = 1 << (2 * values.shape[1] - 1).bit_length()
+    return np.fft.irfft(abs(np.fft.rfft(values, size)) ** 2)

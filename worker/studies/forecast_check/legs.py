@@ -60,7 +60,8 @@ def legs_of(fixes: Fixes, vehicle: VehicleInfo, course: Course, speed: float) ->
         # Its own u and v are those of an instant, where its displacement is the leg's mean.
         fixes["action"] = Action.DRIFT
         fixes["u"] = np.nan
-    legs = np.sort(np.concatenate([_measured(fixes), _travelled(fixes, speed)]), order="end")
+    legs = np.concatenate([_measured(fixes), _travelled(fixes, speed)])
+    legs = legs.take(np.lexsort([legs[field] for field in ("start", "source", "end")]))
     legs["start"][1:] = np.maximum(legs["start"][1:], legs["end"][:-1])
     days = legs["end"] - legs["start"]
     shortest = np.where(legs["source"] == SOURCES.index("measured"), 1e-6, _SHORTEST_LEG)

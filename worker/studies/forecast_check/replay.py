@@ -14,7 +14,7 @@ from worker.kernels.compiler import Floats
 from worker.model.datasets import StoredDataset
 from worker.studies.forecast_check.legs import Legs
 
-_FEWEST_LEG_STEPS = 12
+FEWEST_LEG_STEPS = 12
 _POINTS_AT_ONCE = 20_000
 
 
@@ -28,7 +28,7 @@ class Forecast:
         means = np.empty((len(legs), 2))
         days = legs["end"] - legs["start"]
         # A power of two, so that legs of much the same length go together.
-        counts = _FEWEST_LEG_STEPS * 2 ** np.ceil(np.log2(days / step / _FEWEST_LEG_STEPS).clip(0))
+        counts = FEWEST_LEG_STEPS * 2 ** np.ceil(np.log2(days / step / FEWEST_LEG_STEPS).clip(0))
         done = 0
         for count in np.unique(counts).astype(int):
             (alike,) = np.nonzero(counts == count)
@@ -41,6 +41,8 @@ class Forecast:
     def paths(self, first: Floats, times: Floats, flight: Floats, report: Report) -> Floats:
         """[path, time, (x, y)], for a flight of [path, step, (east, north)] in m/s. A path that
         beaches stays there, and one that leaves the data is NaN from then on."""
+        if not len(first):
+            return np.empty((*times.shape, 2))
         paths = [first]
         for step in range(times.shape[1] - 1):
             report(step / times.shape[1])

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -21,18 +23,23 @@ from worker.model.errors import StudyError
 from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import view_around
 from worker.studies.forecast_check.legs import SOURCES, Course, Legs, legs_of
-from worker.studies.forecast_check.replay import Forecast
+from worker.studies.forecast_check.replay import FEWEST_LEG_STEPS, Forecast
 from worker.studies.forecast_check.scoring import cautions, root_mean_square, score, verdict
 from worker.studies.forecast_check.starts import Stretches, possible_starts, stretches
 from worker.studies.framework.registry import computes
-from worker.studies.framework.study import Study, even_ranges
+from worker.studies.framework.staged import Plan, StagedStudy, Task
+from worker.studies.framework.study import even_ranges, joined, shared_out
 
 _MOST_STARTS = 2000
 _MOST_DRAWN = 60
+# In steps of the bare double gyre.
+_COST_OF_A_STEP = 800
+# In a chunk. With fewer, the time goes on the calls to NumPy.
+_FEWEST_STARTS = 250
 
 
 @computes(ForecastCheckSpec)
-class ForecastCheckStudy(Study[ForecastCheckSpec]):
+class ForecastCheckStudy(StagedStudy[ForecastCheckSpec]):
     def __init__(self, spec: ForecastCheckSpec, flow: Flow) -> None:
         super().__init__(spec, flow)
         self._track = required(flow.track, "track")
@@ -51,15 +58,27 @@ class ForecastCheckStudy(Study[ForecastCheckSpec]):
         self._legs: Legs = np.concatenate(legs)
         self._stretches = self._choose_stretches(legs)
 
-    def chunks(self) -> list[range]:
-        return even_ranges(len(self._flows), len(self._flows))
+    def plan(self) -> Plan:
+        """For each forecast, the same shares of the legs and of the starts."""
+        steps = np.maximum(
+            (self._legs["end"] - self._legs["start"]) / self.timing.dt, FEWEST_LEG_STEPS
+        )
+        legs = shared_out(len(self._legs), _COST_OF_A_STEP * steps.sum())
+        times = self._stretches.times
+        starts = shared_out(len(times), _COST_OF_A_STEP * times.size)
+        starts = even_ranges(len(times), min(len(starts), 1 + len(times) // _FEWEST_STARTS))
+        replays = list[Task]()
+        for flow, (_, named) in zip(self._flows, self._named, strict=True):
+            forecast = Forecast(required(flow.dataset, "flow"), named.interpolation == "cubic")
+            shares = zip_longest(legs, starts, fillvalue=range(0))
+            replays += [partial(self._replay, forecast, *share) for share in shares]
+        return {"replays": replays}
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        dataset = required(self._flows[items.start].dataset, "flow")
-        forecast = Forecast(dataset, self._named[items.start][1].interpolation == "cubic")
-        times, truth, flight, _ = self._stretches
+    def _replay(self, forecast: Forecast, legs: range, starts: range, report: Report) -> Arrays:
+        own = self._legs[legs.start : legs.stop]
+        times, truth, flight, _ = (each[starts.start : starts.stop] for each in self._stretches)
         return {
-            "means": forecast.leg_means(self._legs, self.timing.dt, lambda done: report(done / 2)),
+            "means": forecast.leg_means(own, self.timing.dt, lambda done: report(done / 2)),
             "paths": forecast.paths(
                 truth[:, 0], times, flight, lambda done: report(0.5 + done / 2)
             ),
@@ -67,7 +86,12 @@ class ForecastCheckStudy(Study[ForecastCheckSpec]):
         }
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
-        means = np.stack([part["means"] for part in parts])
+        def of_each_flow(name: str) -> np.ndarray:
+            values = joined(parts, name)
+            flows = len(self._flows)
+            return values.reshape(flows, len(values) // flows, *values.shape[1:])
+
+        means = of_each_flow("means")
         wet = np.isfinite(means).all(axis=(0, 2))
         if not wet.any():
             raise StudyError(
@@ -77,8 +101,8 @@ class ForecastCheckStudy(Study[ForecastCheckSpec]):
             )
         legs = self._legs[wet]
         means = means[:, wet]
-        paths = np.stack([part["paths"] for part in parts])
-        afloat = np.all([part["afloat"] for part in parts], axis=0)
+        paths = of_each_flow("paths")
+        afloat = of_each_flow("afloat").all(axis=0)
         whole = afloat & np.isfinite(paths).all(axis=(0, 2, 3))
         paths = paths[:, whole]
         truth = self._stretches.truth[whole]

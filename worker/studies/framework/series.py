@@ -21,6 +21,8 @@ from worker.studies.framework.study import SHORT_CHUNK_COST, Computation, Study,
 # With fewer, one frame is too much of the job to be a chunk, unless it is short.
 _MANY_FRAMES = 48
 _FEWEST_CHUNKS = 8
+# Frames that move their particles more quickly than this share a chunk.
+_LEAST_COST = SHORT_CHUNK_COST / 4
 
 
 class SeriesStudy(CompositeStudy[FieldSpec]):
@@ -96,7 +98,7 @@ class SeriesStudy(CompositeStudy[FieldSpec]):
     @cached_property
     def _groups(self) -> list[Sequence[int]]:
         order = self.frame_order()
-        count = max(round(len(order) * self._frame_work / SHORT_CHUNK_COST), _FEWEST_CHUNKS)
+        count = max(round(len(order) * self._frame_work / _LEAST_COST), _FEWEST_CHUNKS)
         groups = even_ranges(len(order), min(len(order), count + count % 2))
         return [order[group.start : group.stop] for group in groups]
 

@@ -20,6 +20,7 @@ USUAL = (
     "scale",
     "serial",
     "load",
+    "install",
 )
 NAMES = (*USUAL, "soak")
 

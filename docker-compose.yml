@@ -1,9 +1,15 @@
 # Needs CORRAL_REDIS_PASSWORD and CORRAL_API_KEYS: see docs/operations.md.
 # More workers: docker compose up --detach --scale worker=4
+# With a bucket: docker compose --profile bucket up, after the exports in docs/storage.md.
 
 x-environment: &environment
   CORRAL_DATA_DIR: /data
   CORRAL_REDIS_URL: "redis://:${CORRAL_REDIS_PASSWORD:?set it from openssl rand -hex 24}@redis:6379/0"
+  CORRAL_STORE_URL: "${CORRAL_STORE_URL:-}"
+  CORRAL_STORE_ENDPOINT: "${CORRAL_STORE_ENDPOINT:-}"
+  CORRAL_STORE_REGION: "${CORRAL_STORE_REGION:-}"
+  CORRAL_STORE_ACCESS_KEY: "${CORRAL_STORE_ACCESS_KEY:-}"
+  CORRAL_STORE_SECRET_KEY: "${CORRAL_STORE_SECRET_KEY:-}"
 
 x-corral: &corral
   build: .
@@ -17,6 +23,9 @@ x-corral: &corral
   depends_on:
     redis:
       condition: service_healthy
+    bucket:
+      condition: service_healthy
+      required: false
 
 services:
   api:
@@ -74,6 +83,54 @@ services:
       interval: 5s
       timeout: 5s
 
+  bucket:
+    profiles: [bucket]
+    build:
+      context: .
+      target: bucket
+    init: true
+    restart: unless-stopped
+    stop_grace_period: 20s
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    # With no keys, SeaweedFS would admit anyone.
+    entrypoint:
+      - sh
+      - -c
+      - ': "$${AWS_ACCESS_KEY_ID:?}" "$${AWS_SECRET_ACCESS_KEY:?}" && exec weed "$$@"'
+      - weed
+    # Only S3 checks keys, so the other servers stay on the container's loopback.
+    command:
+      - server
+      - -ip=127.0.0.1
+      - -ip.bind=127.0.0.1
+      - -master.telemetry=false
+      - -master.volumeSizeLimitMB=1024
+      - -volume.max=0
+      - -dir=/data
+      - -s3
+      - -s3.ip.bind=0.0.0.0
+      - -s3.port=8333
+      - -s3.port.iceberg=0
+      - -s3.port.lance=0
+    environment:
+      AWS_ACCESS_KEY_ID: "${CORRAL_STORE_ACCESS_KEY:-}"
+      AWS_SECRET_ACCESS_KEY: "${CORRAL_STORE_SECRET_KEY:-}"
+      AWS_ENDPOINT_URL_S3: http://127.0.0.1:8333
+    volumes:
+      - bucket:/data
+    healthcheck:
+      # The first write also makes the bucket.
+      test:
+        - CMD
+        - python
+        - -c
+        - "from obstore.store import S3Store as S; S('corral', client_options={'allow_http': True}).put('.ready', b'1')"
+      interval: 10s
+      timeout: 10s
+      start_period: 1m
+
 volumes:
+  bucket:
   data:
   redis:

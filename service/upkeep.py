@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from starlette.concurrency import run_in_threadpool
 
+from worker.model.errors import StoreUnavailableError
 from worker.queue.retention import Retention
 
 _GATHERING_SECONDS = 0.5
@@ -31,5 +32,7 @@ async def keep_following(retention: Retention, ended: asyncio.Event) -> None:
 async def _attempt(chore: Callable[[], None]) -> None:
     try:
         await run_in_threadpool(chore)
+    except StoreUnavailableError as error:
+        _log.warning("lost the store", extra={"fields": {"detail": str(error)}})
     except Exception:
         _log.exception("the sweep of the store failed")

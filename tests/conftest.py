@@ -36,6 +36,14 @@ def coastal_flow(api, tmp_path_factory):
     return api.flow(seas.write(currents, tmp_path_factory.mktemp("sea")))
 
 
+@pytest.fixture(scope="session")
+def seaweed(tmp_path_factory):
+    from tests.support.seaweed import Seaweed
+
+    with Seaweed(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
 @pytest.fixture
 def study(tmp_path):
     """Runs a study in this process. `currents` is a dataset to run it on."""

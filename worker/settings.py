@@ -1,6 +1,7 @@
 """Settings, read from CORRAL_* environment variables."""
 
 import hashlib
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -24,6 +25,15 @@ _API_KEY = re.compile(r"(?:([\w.@-]+):)?([!-9;-~]+)", re.ASCII)
 _ORIGIN = re.compile(
     r"([a-z][a-z0-9+.-]*)://(?:[a-z0-9._-]+|\[[0-9a-f:]+\])(?::([1-9][0-9]{0,4}))?"
 )
+_STORE_URL = re.compile(r"s3://[a-z0-9][\w.-]+(/[\w=-][\w.=-]*)*", re.ASCII)
+_ENDPOINT = re.compile(r"https?://([\w.-]+|\[[\da-f:]+\])(:(?P<port>\d+))?(/[\w.-]+)*", re.A)
+
+
+def _from_aws(*names: str, default: str | None = None) -> Any:
+    """A setting whose default is in the variables that other S3 tools read."""
+    return Field(
+        default_factory=lambda: next(filter(None, map(os.getenv, names)), default), repr=False
+    )
 
 
 class Settings(BaseSettings, JobLimits):
@@ -32,6 +42,13 @@ class Settings(BaseSettings, JobLimits):
     )
 
     data_dir: Path = Path("corral-data")
+    store_url: str | None = None
+    store_endpoint: str | None = _from_aws("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
+    store_region: str = _from_aws("AWS_REGION", "AWS_DEFAULT_REGION", default="us-east-1")
+    store_access_key: str | None = _from_aws("AWS_ACCESS_KEY_ID")
+    store_secret_key: str | None = _from_aws("AWS_SECRET_ACCESS_KEY")
+    store_use_role: bool = False
+    store_cache_bytes: PositiveInt = 32 * 2**30
     redis_url: str | None = Field(default=None, repr=False)
     # Each key, and the owner whose work it sees.
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default_factory=dict, repr=False)
@@ -57,6 +74,33 @@ class Settings(BaseSettings, JobLimits):
     keep_jobs_days: PositiveFloat | None = None
     keep_datasets_days: PositiveFloat | None = None
     sweep_seconds: PositiveFloat = 30.0
+
+    @field_validator("store_url")
+    @classmethod
+    def _bucket_and_prefix(cls, url: str | None) -> str | None:
+        if url and not _STORE_URL.fullmatch(url := url.rstrip("/")):
+            raise ValueError(
+                "must be s3://BUCKET or s3://BUCKET/PREFIX, with no keys or options. A server's "
+                "address goes in CORRAL_STORE_ENDPOINT, and a folder in CORRAL_DATA_DIR"
+            )
+        return url
+
+    @field_validator("store_endpoint")
+    @classmethod
+    def _plain_address(cls, url: str | None, info: ValidationInfo) -> str | None:
+        if not (url and info.data.get("store_url")):
+            return url
+        match = _ENDPOINT.fullmatch(url := url.rstrip("/"))
+        if not match or int(match["port"] or 0) >= 2**16:
+            raise ValueError("must be https://HOST[:PORT] or http://HOST[:PORT], with no keys")
+        return url
+
+    @field_validator("store_region", "store_access_key", "store_secret_key")
+    @classmethod
+    def _fit_for_a_header(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text and info.data.get("store_url") and not re.fullmatch("[!-~]+", text):
+            raise ValueError("must have no spaces, line breaks or letters beyond ASCII")
+        return text
 
     @field_validator("redis_url")
     @classmethod

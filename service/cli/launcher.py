@@ -15,6 +15,7 @@ from service.cli.children import Child
 from service.cli.startup import (
     address_of,
     check_exposure,
+    check_store,
     connect,
     listen,
     load_settings,
@@ -37,8 +38,9 @@ def serve_locally(host: str, port: int, data_dir: Path, workers: int, anonymous:
         signal.signal(number, lambda *_: stop.set())
     settings = load_settings(data_dir, needs_broker=False)
     check_exposure(host, settings, anonymous)
+    check_store(settings)
     with ExitStack() as stack:
-        stack.enter_context(_sole_launcher(settings.data_dir))
+        stack.enter_context(sole_user(settings.data_dir))
         listener = stack.enter_context(listen(host, port))
         children = []
         if not settings.redis_url:
@@ -72,7 +74,7 @@ def serve_locally(host: str, port: int, data_dir: Path, workers: int, anonymous:
 
 
 @contextmanager
-def _sole_launcher(data_dir: Path) -> Iterator[None]:
+def sole_user(data_dir: Path) -> Iterator[None]:
     """The system drops the lock when its holder dies, so a crash never blocks the next start."""
     with (data_dir / "launcher.lock").open("a") as lock:
         try:

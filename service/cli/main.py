@@ -78,10 +78,11 @@ def api(
     """Run the API alone, against CORRAL_REDIS_URL."""
     gc.disable()  # as in `serve`
     from service.cli.server import ApiServer
-    from service.cli.startup import address_of, check_exposure, listen, load_settings
+    from service.cli.startup import address_of, check_exposure, check_store, listen, load_settings
 
     settings = load_settings(data_dir, needs_broker=True)
     check_exposure(host, settings, anonymous)
+    check_store(settings)
     listener = listen(host, port)
     typer.echo(f"Corral's API is listening at {address_of(listener)}")
     ApiServer(settings).run([listener])
@@ -90,11 +91,11 @@ def api(
 @app.command()
 def worker(data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None) -> None:
     """Run workers alone, against CORRAL_REDIS_URL."""
-    from service.cli.startup import load_settings, worker_command
+    from service.cli.startup import check_store, load_settings, worker_command
 
-    command, environment = worker_command(
-        load_settings(data_dir, needs_broker=True), workers or _cores()
-    )
+    settings = load_settings(data_dir, needs_broker=True)
+    check_store(settings)
+    command, environment = worker_command(settings, workers or _cores())
     os.execve(command[0], command, environment)
 
 
@@ -106,6 +107,14 @@ def check_worker(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
     workers = connect(load_settings(data_dir, needs_broker=True)).workers()
     if not any(worker.is_on_this_host for worker in workers):
         stop_with("no worker on this host is ready: run `corral worker`, or see its log")
+
+
+@app.command()
+def copy_to_bucket(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
+    """Copy a data folder into CORRAL_STORE_URL, and compare every byte. It may be run again."""
+    from service.cli import copying
+
+    copying.copy_to_bucket(data_dir)
 
 
 @app.command()

@@ -15,6 +15,7 @@ from redis import BusyLoadingError, ConnectionPool, RedisError
 from worker.logs import start_logging
 from worker.queue.ledger import Ledger
 from worker.settings import Settings
+from worker.store import open_store
 
 
 def stop_with(message: str) -> NoReturn:
@@ -46,6 +47,13 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
     # Or a child process would import whatever lies in the working directory.
     os.environ["PYTHONSAFEPATH"] = "1"
     return settings
+
+
+def check_store(settings: Settings) -> None:
+    try:
+        open_store(settings).check()
+    except OSError as error:
+        stop_with(str(error))
 
 
 def _check_url_options(url: str) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
     from service.client.client import Client
 
+_LONGEST_OUTAGE_SECONDS = 600
+_RETRY_SECONDS = 2
 _POLL_SECONDS = 0.25
 LONG_POLL_SECONDS = 30
 MISSION_FILES = ("goto_l10.ma", "drift_10.ma", "targets", "cmdfile")
@@ -66,8 +69,16 @@ class Job:
 
     def wait(self, on_progress: Callable[[Status], object] | None = None) -> Self:
         """Until the job succeeds. Raises JobError if it fails or is cancelled."""
+        answered = time.monotonic()
         while True:
-            status = self.status(_POLL_SECONDS if on_progress else LONG_POLL_SECONDS)
+            try:
+                status = self.status(_POLL_SECONDS if on_progress else LONG_POLL_SECONDS)
+            except RequestError as error:
+                if error.status != 503 or time.monotonic() > answered + _LONGEST_OUTAGE_SECONDS:
+                    raise
+                time.sleep(_RETRY_SECONDS)  # the job outlasts an outage of the service's store
+                continue
+            answered = time.monotonic()
             if on_progress:
                 on_progress(status)
             if status.status == "successful":

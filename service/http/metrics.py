@@ -14,6 +14,7 @@ from redis import RedisError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.http.access import owner_of
+from worker.model.errors import StoreUnavailableError
 from worker.queue.ledger import Use
 from worker.queue.lifecycle import JobLifecycle
 from worker.store.index import Index
@@ -45,13 +46,18 @@ class Metrics(Collector):
         if reader in settings.metrics_owners:
             owners = sorted(set(settings.api_keys.values()))
         parts = _OwnersParts(self._lifecycle, self._index, self.requests_by_owner, owners)
-        return generate_latest(self._registry) + generate_latest(parts)
+        text = generate_latest(self._registry)
+        with suppress(StoreUnavailableError):
+            text += generate_latest(parts)
+        return text
 
     def collect(self) -> Iterator[Metric]:
         gauge = GaugeMetricFamily
-        yield gauge(
-            "corral_open_work", "Unfinished jobs and ingests", len(self._lifecycle.open_work())
-        )
+        work = None
+        with suppress(StoreUnavailableError):
+            work = self._lifecycle.open_work()
+            yield gauge("corral_open_work", "Unfinished jobs and ingests", len(work))
+        yield gauge("corral_store_up", "Whether the store answers", int(work is not None))
         yield gauge("corral_stored_bytes", "As last measured", self._index.sizes().total())
         yield gauge(
             "corral_disk_free_bytes", "Of the data folder", self._lifecycle.store.free_bytes()

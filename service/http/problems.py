@@ -15,7 +15,7 @@ from api_schemas.base import SpecError
 from api_schemas.documents import FieldProblem, Problem
 from service.validation import InvalidInputError, printable
 from worker.logs import about_owner
-from worker.model.errors import NewerFormatError, NotFoundError
+from worker.model.errors import DamagedError, NewerFormatError, NotFoundError, StoreUnavailableError
 from worker.queue.intake import InUseError
 from worker.queue.shares import NoRoomError
 from worker.store.durable import is_disk_full
@@ -94,6 +94,8 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
     owner = request.scope.get("corral.owner")
     if isinstance(error, NoRoomError):
         _log.info("refused", extra=about_owner(owner, detail=str(error)))
+    if isinstance(error, StoreUnavailableError):
+        return _store_outage(request, error)
     if type(error) in _STATUS_OF:
         headers = RETRY_SOON if isinstance(error, NoRoomError) else None
         return problem(_STATUS_OF[type(error)], printable(str(error)), headers=headers)
@@ -101,6 +103,8 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
         return problem(404, "It was removed while it was being read.")
     fields = {"method": request.method, "path": request.scope["path"], **request.path_params}
     _log.error("request failed: %r", error, extra=about_owner(owner, **fields))
+    if isinstance(error, DamagedError):
+        return problem(500, str(error))
     if is_disk_full(error):
         return problem(507, "The data folder's disk is full. Delete results or datasets.")
     if isinstance(error, OSError) and error.strerror:
@@ -111,3 +115,11 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
 def _named(location: Sequence[str | int]) -> str:
     """The innermost name, since an index in a list is no field."""
     return next(part for part in reversed(location) if isinstance(part, str))
+
+
+def _store_outage(request: Request, error: StoreUnavailableError) -> JSONResponse:
+    _log.warning("lost the store", extra={"fields": {"detail": str(error)}})
+    if address := getattr(request.state, "accepted", None):
+        detail = f"The work was accepted, and then the store did not answer. Ask {address} shortly."
+        return problem(503, detail, headers=RETRY_SOON | {"Location": address})
+    return problem(503, "The store does not answer. Try again shortly.", headers=RETRY_SOON)

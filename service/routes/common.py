@@ -116,6 +116,8 @@ class Call:
         sent = getattr(self.request.state, "sent", [request, inputs])
         key = self._idempotency_key(sent) if keyed else None
         accepted = self._intake.submit(entry, self.holder, request, inputs, key)
+        if keyed:
+            self.request.state.accepted = self.url(f"/{accepted.kind}/{accepted.id}")
         if accepted != entry:
             entry.remove()
         return accepted

@@ -55,7 +55,8 @@ async def conformance() -> Conformance:
 
 @router.get("/health")
 def health(call: CallDep) -> Health:
-    """200 once the broker and a warmed-up worker answer."""
+    """200 once the store, the broker and a warmed-up worker answer."""
+    call.lifecycle.store.ping()
     if not (workers := call.lifecycle.ledger.count_workers()):
         detail = "No worker is ready. A first start compiles the kernels; else run `corral worker`."
         raise HTTPException(503, detail, RETRY_SOON)

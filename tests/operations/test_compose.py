@@ -12,17 +12,20 @@ import yaml
 
 from service.cli.broker import broker_binary
 from tests.support.cluster import free_port
+from tests.support.seaweed import PRIVATE, kill_weed, port_options
 from tests.support.stack import Api, Process, clean_environment, wait_for
+from worker.settings import Settings
+from worker.store import open_store
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 GIVEN = {"CORRAL_REDIS_PASSWORD": "password", "CORRAL_API_KEYS": "key", "CORRAL_WORKERS": "1"}
 
 
-def localised(folder, api_port):
+def localised(folder, api_port, given=GIVEN, **local):
     """What an engine would provide: variables, volumes, and the network, here on loopback."""
-    text = re.sub(r"\$\{(\w+):[?-]([^}]*)}", lambda m: GIVEN.get(m[1], m[2]), COMPOSE)
-    local = {"0.0.0.0": "127.0.0.1", "@redis": "@127.0.0.1", "/data": folder}
+    text = re.sub(r"(?<!\$)\$\{(\w+):[?-]([^}]*)}", lambda m: given.get(m[1], m[2]), COMPOSE)
+    local |= {"$$": "$", "0.0.0.0": "127.0.0.1", "@redis": "@127.0.0.1", "/data": folder}
     local |= {"8000": api_port, "6379": free_port()}
     text = re.sub("|".join(map(re.escape, local)), lambda match: str(local[match[0]]), text)
     return yaml.safe_load(text)["services"]
@@ -63,6 +66,28 @@ def test_the_stack_comes_up_healthy_with_two_workers(tmp_path, reference):
         assert api.get("/jobs", headers={"Authorization": ""}).status_code == 401
         reference.check(api, reference.submit(api))
         assert [part.stop() for part in parts] == [0, 0, 0]
+
+
+def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(tmp_path):
+    s3_port, *other_ports = port_options()
+    port = s3_port.partition("=")[2]
+    given = GIVEN | {"CORRAL_STORE_URL": "s3://corral", "CORRAL_STORE_ACCESS_KEY": "corral"}
+    given |= {"CORRAL_STORE_ENDPOINT": "http://127.0.0.1:8333", "CORRAL_STORE_SECRET_KEY": "hush"}
+    services = localised(tmp_path, free_port(), given, **{"8333": port})
+    bucket = services["bucket"]
+    command = [*bucket["entrypoint"], *bucket["command"], *other_ports]
+    assert {*PRIVATE, "-s3.ip.bind=127.0.0.1"} <= set(command)
+    keyless = environment_of(bucket) | {"AWS_SECRET_ACCESS_KEY": ""}
+    assert subprocess.run([*bucket["entrypoint"], "version"], env=keyless).returncode
+    server = Process(command, tmp_path / "log", environment_of(bucket), tmp_path)
+    try:
+        server.announced("(S3 API Server)")
+        wait_for(lambda: is_healthy(bucket), 120)
+        given = services["api"]["environment"].items()
+        settings = {name.removeprefix("CORRAL_").lower(): value for name, value in given if value}
+        open_store(Settings(**settings)).check()
+    finally:
+        kill_weed(server)
 
 
 def test_services_restart_and_only_the_api_is_published():

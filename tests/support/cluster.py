@@ -1,4 +1,4 @@
-"""The broker, the API and workers started apart, sharing only a port and the data folder."""
+"""The broker, the API and workers started apart, sharing only a port and a store."""
 
 import secrets
 import signal
@@ -69,8 +69,8 @@ class Cluster:
         script = "import billiard, worker.__main__ as w; billiard.set_start_method('spawn')"
         return self._start("worker", [sys.executable, "-c", f"{script}; w.main({cores})"])
 
-    def add_worker(self, cores=1):
-        return self._start("worker", [CORRAL, "worker", "--workers", cores])
+    def add_worker(self, cores=1, **settings):
+        return self._start("worker", [CORRAL, "worker", "--workers", cores], **settings)
 
     def wait_for_cores(self, cores):
         wait_for(lambda: self.api.get("/health").json().get("workers", 0) == cores, 240)
@@ -88,7 +88,8 @@ class Cluster:
         found = [entry for part in self._started for entry in part.events(event, job)]
         return sorted(found, key=lambda entry: entry["time"])
 
-    def _start(self, name, command):
+    def _start(self, name, command, **settings):
+        own = {f"CORRAL_{setting.upper()}": str(value) for setting, value in settings.items()}
         log = self.folder / f"{len(self._started)}-{name}.log"
-        self._started.append(Process(command, log, self.environment, self.folder))
+        self._started.append(Process(command, log, self.environment | own, self.folder))
         return self._started[-1]

@@ -11,3 +11,11 @@ class NotFoundError(LookupError):
 
 class NewerFormatError(RuntimeError):
     """It was stored by a later release."""
+
+
+class StoreUnavailableError(ConnectionError):
+    """The store cannot be used for now. That says nothing about any job or key in it."""
+
+
+class DamagedError(OSError):
+    """What the store gives back is not what was put there."""

@@ -54,6 +54,7 @@ class Retention:
         self._intake.drop_spent_keys(self._keys.next())
         self.follow()
         index.fold()
+        self._lifecycle.store.sweep()
 
     def follow(self) -> None:
         """Storage is checked when work arrives, and accepted jobs could go on to fill it."""

@@ -50,8 +50,9 @@ def _beat_once(runner: Runner) -> None:
         _note(runner, "lease ran out", lease)
     # Only an idle process looks through the store, which may be slow, so no lease suffers.
     if not runner.lease and not runner.stop_began():
-        if ledger.is_due("recover", ledger.lease_seconds / 2):
-            lifecycle.recover()
+        with runner.using_store():
+            if ledger.is_due("recover", ledger.lease_seconds / 2):
+                lifecycle.recover()
         if ledger.has_unclaimed_units():
             lifecycle.wakeup.send([worker])
 

@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 from redis import RedisError
@@ -12,7 +12,7 @@ from api_schemas.base import SpecError
 from worker.build import BUILD
 from worker.ingest.notes import IngestError
 from worker.logs import about
-from worker.model.errors import StudyError
+from worker.model.errors import DamagedError, StoreUnavailableError, StudyError
 from worker.queue.ledger import COMBINE, PLAN, Lease, Worker
 from worker.queue.lifecycle import DISK_FULL, JobLifecycle
 from worker.runtime.work import forget_finished_work, open_work
@@ -20,6 +20,9 @@ from worker.store.durable import is_disk_full
 from worker.store.entries import Entry
 
 _REPORT_SECONDS = 0.1
+# The ledger tells of a cancellation at once. The store is asked too, in case the broker was away.
+_ASK_STORE_SECONDS = 1.0
+_ASK_SILENT_STORE_SECONDS = 30.0
 # Of processor time, so that a busy machine does not make a small unit look long.
 _SHORTEST_TRIAL_SECONDS = 1.0
 _LONGEST_TRIAL_SECONDS = 10.0
@@ -43,22 +46,43 @@ class Runner:
         self.stop_began = stop_began
         self.lease: Lease | None = None
         self._report_at = 0.0
+        self._ask_store_at = 0.0
+        self._has_lost_store = False
         self._trial_began: float | None = None
 
     def work(self) -> None:
-        """Run units until none is waiting."""
+        """Run units until none is waiting, or the store does not answer."""
+        with suppress(StoreUnavailableError), self.using_store():
+            self._claim_units()
+        forget_finished_work()
+
+    @contextmanager
+    def using_store(self) -> Iterator[None]:
+        """A process that has lost the store takes nothing from others until it is back."""
+        if self._has_lost_store:
+            self.lifecycle.store.ping()
+            self._has_lost_store = False
+        try:
+            yield
+        except StoreUnavailableError as error:
+            self._has_lost_store = True
+            _log.warning("lost the store", extra={"fields": {"detail": str(error)}})
+            raise
+
+    def _claim_units(self) -> None:
         while not self.stop_began() and (lease := self.lifecycle.ledger.claim(self.worker, BUILD)):
             self.lease = lease
             self._report_at = time.monotonic() + _REPORT_SECONDS
+            self._ask_store_at = time.monotonic() + _ASK_STORE_SECONDS
             self._trial_began = time.process_time() if lease.on_trial else None
             try:
                 self._attempt(lease, Entry.from_key(self.lifecycle.store, lease.key))
-            except SystemExit:  # the pool's answer to a SIGTERM sent straight to this process
+            # The first is the pool's answer to a SIGTERM sent straight to this process.
+            except (SystemExit, StoreUnavailableError):
                 self.lifecycle.ledger.hand_back(lease)
                 raise
             finally:
                 self.lease = None
-        forget_finished_work()
 
     def _attempt(self, lease: Lease, entry: Entry) -> None:
         lifecycle = self.lifecycle
@@ -69,14 +93,14 @@ class Runner:
             self._run(lease, entry)
         except AbandonedError:
             _log.debug("handed back", extra=about(entry, unit=lease.unit))
-        except RedisError:
-            raise  # the lease runs out, and the unit is offered again
+        except (RedisError, StoreUnavailableError):
+            raise  # no fault of the work, whose unit is offered again
         except Exception as error:
             # A worker that has lost its lease has no say, but a full disk may stop Redis too.
             if not entry.is_over() and (is_disk_full(error) or lifecycle.ledger.renew(lease)):
                 lifecycle.fail(entry, _explain(error, entry))
         else:
-            if lease.unit != COMBINE and not entry.is_over():
+            if lease.unit == PLAN or (lease.unit != COMBINE and not entry.is_over()):
                 return
         if entry.is_over():
             lifecycle.close(entry)
@@ -128,14 +152,23 @@ class Runner:
             raise AbandonedError
         if not lease or now < self._report_at:
             return
-        if Entry.from_key(self.lifecycle.store, lease.key).is_over():
-            raise AbandonedError
+        if now > self._ask_store_at:
+            self._check_wanted(lease)
         # While the broker is away, carry on: the chunk will still be wanted.
         with suppress(RedisError):
             if not ledger.renew(lease, share_done):
                 raise AbandonedError
             self._check_trial(lease)
         self._report_at = time.monotonic() + _REPORT_SECONDS
+
+    def _check_wanted(self, lease: Lease) -> None:
+        pause = _ASK_STORE_SECONDS
+        try:
+            if Entry.from_key(self.lifecycle.store, lease.key).is_over():
+                raise AbandonedError
+        except StoreUnavailableError:  # carry on: it may be back before the unit ends
+            pause = _ASK_SILENT_STORE_SECONDS
+        self._ask_store_at = time.monotonic() + pause
 
     def _check_trial(self, lease: Lease) -> None:
         if self._trial_began is None:
@@ -164,7 +197,7 @@ def _readers_seconds() -> float:
 
 
 def _explain(error: Exception, entry: Entry) -> str:
-    if isinstance(error, StudyError | IngestError | SpecError):
+    if isinstance(error, StudyError | IngestError | SpecError | DamagedError):
         return str(error)
     if is_disk_full(error):
         return DISK_FULL

@@ -1,6 +1,7 @@
 """Jobs and ingests in the one shape that the runner knows: chunks, then a finish."""
 
 import gc
+import time
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
@@ -16,13 +17,15 @@ from api_schemas.upload import UploadOptions
 from worker.build import BUILD
 from worker.flows.simulation import Report
 from worker.ingest.isolation import ingest_isolated
-from worker.model.errors import StudyError
+from worker.model.errors import StoreUnavailableError, StudyError
 from worker.model.results import Arrays
 from worker.runtime.model_dataset import publish_currents
 from worker.settings import Settings
 from worker.store.catalog import Catalog
 from worker.store.entries import Entry
 from worker.studies import make_study, resolve_spec
+
+_RETRY_SECONDS = 1.0
 
 
 class Work(Protocol):
@@ -57,7 +60,18 @@ class _Job:
 
     def store_chunk(self, index: int, report: Report) -> None:
         self._study.part = partial(self._part, report=report)
-        self._entry.put_chunk(index, self._study.run_chunk(self._chunks[index], report))
+        began = time.monotonic()
+        arrays = self._study.run_chunk(self._chunks[index], report)
+        # An outage is waited out for as long as the chunk would take to compute again.
+        deadline = 2 * time.monotonic() - began
+        while True:
+            try:
+                return self._entry.put_chunk(index, arrays)
+            except StoreUnavailableError:
+                if time.monotonic() + _RETRY_SECONDS > deadline:
+                    raise
+            time.sleep(_RETRY_SECONDS)
+            report(1.0)
 
     def finish(self, into: Path, report: Report) -> None:
         self._study.part = partial(self._part, report=report)

@@ -15,7 +15,8 @@ class Usage(NamedTuple):
 class Store(ABC):
     """Keys are names joined by "/". A key holds an object (bytes), a bundle (files that appear
     together), or further keys. The first to publish a key wins, so a worker that wakes after
-    losing its lease overwrites nothing. Using an absent key raises FileNotFoundError.
+    losing its lease overwrites nothing. Using an absent key raises FileNotFoundError, and
+    any call may raise StoreUnavailableError, after which a write may or may not have been made.
 
     A store must be hashable and fit for pickling, since caches and child processes take it.
     """
@@ -36,19 +37,30 @@ class Store(ABC):
 
     @abstractmethod
     def fetch(self, key: str) -> Path:
-        """A local folder with a bundle's files, to read or memory-map."""
+        """A local folder with a bundle's files, to read or memory-map. They stay for as long as
+        this path, or one made from it with `/`, is kept."""
 
     @abstractmethod
     def exists(self, key: str) -> bool:
         """Whether an object or a bundle has been published."""
 
+    def published(self, prefix: str, *names: str) -> set[str]:
+        """Those of the names that exist directly under a prefix. A bucket is asked only once."""
+        return {name for name in names if self.exists(f"{prefix}/{name}")}
+
     @abstractmethod
     def names(self, prefix: str) -> list[str]:
-        """The names directly under a prefix, in any order. None if it is absent."""
+        """The names directly under a prefix, in any order. None if it is absent. One that is
+        being published, or has lately been emptied, may be among them."""
 
     @abstractmethod
     def delete(self, key: str) -> None:
         """With everything under it. An absent key is no error."""
+
+    def delete_marks(self, *keys: str) -> None:
+        """Of empty objects. A bucket is asked only once."""
+        for key in keys:
+            self.delete(key)
 
     @abstractmethod
     def touch(self, prefix: str) -> None:
@@ -56,11 +68,20 @@ class Store(ABC):
 
     @abstractmethod
     def modified(self, key: str) -> float:
-        """When it was last written or touched, or gained a name directly under it."""
+        """When it was last written, or for a prefix when it was last touched or gained a name."""
 
     @abstractmethod
     def usage(self, prefix: str) -> Usage:
         """Of everything under it."""
+
+    def ping(self) -> None:  # noqa: B027
+        """Raise StoreUnavailableError unless it answers."""
+
+    def check(self) -> None:  # noqa: B027
+        """The same, unless it also keeps the promises above."""
+
+    def sweep(self) -> None:  # noqa: B027
+        """Free what dead writers have left where `drop_drafts` does not look."""
 
     # The rest matter only where space can run out, and drafts take some of it.
 
@@ -77,3 +98,8 @@ class Store(ABC):
 
     def drop_drafts(self, prefix: str) -> None:  # noqa: B027
         """Free what was reserved, or begun and never published, directly under a prefix."""
+
+
+def check_key(key: str) -> None:
+    if {"", ".", ".."} & set(key.split("/")):
+        raise ValueError(f"{key!r} is not a key")

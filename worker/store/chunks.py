@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from io import BufferedReader
 from pathlib import Path
@@ -32,7 +33,7 @@ class StoredChunk(Mapping[str, NDArray[Any]]):
 
     def __init__(self, fetch: Callable[[], Path]) -> None:
         self._fetch = fetch
-        self._folder: Path | None = None
+        self._file: Path | None = None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         kind, shape, offset = self._index[name]
@@ -58,6 +59,10 @@ class StoredChunk(Mapping[str, NDArray[Any]]):
             return dict(json.loads(file.readline()))
 
     def _open(self) -> BufferedReader:
-        if not (self._folder and self._folder.exists()):  # a store may drop its local copy
-            self._folder = self._fetch()
-        return (self._folder / _FILE).open("rb")
+        if self._file:
+            with suppress(FileNotFoundError):  # a store may drop its local copy
+                return self._file.open("rb")
+        fetched = self._fetch() / _FILE
+        # A plain path, since holding thousands of chunks in a cache would take as many open files.
+        self._file = Path(str(fetched))
+        return fetched.open("rb")

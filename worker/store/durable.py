@@ -32,11 +32,14 @@ def sync_tree(folder: Path) -> None:
     for path in folder.iterdir():
         if path.is_dir():
             sync_tree(path)
-            continue
-        if path.suffix == ".npy":
-            _check_array_is_whole(path)
-        sync(path)
+        else:
+            sync(path)
     sync(folder)
+
+
+def check_arrays_are_whole(folder: Path) -> None:
+    for path in folder.glob("*.npy"):
+        _check_array_is_whole(path)
 
 
 def sync(path: Path) -> None:

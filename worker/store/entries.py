@@ -124,7 +124,7 @@ class Entry:
     def mark_closed(self) -> bool:
         """False if it was closed already."""
         was_open = self.store.exists(f"open/{self.key}")
-        self.store.delete(f"open/{self.key}")
+        self.store.delete_marks(f"open/{self.key}")
         return was_open
 
     def publishing_uploads(self) -> AbstractContextManager[Path]:
@@ -159,13 +159,16 @@ class Entry:
 
     def final_status(self) -> Document | None:
         """None while the work is open."""
+        found = self.store.published(self._at(), "end", "dismissed.json")
         for key, member in (("dismissed.json", ""), ("end", _STATUS)):
-            with suppress(FileNotFoundError):
-                return decode_document(self.store.read(self._at(key), member))
+            if key in found:
+                with suppress(FileNotFoundError):
+                    return decode_document(self.store.read(self._at(key), member))
         return None
 
     def is_over(self) -> bool:
-        return not self.exists() or self.final_status() is not None
+        found = self.store.published(self._at(), "end", "dismissed.json", "request.json")
+        return found != {"request.json"}
 
     @contextmanager
     def publishing_end(self, status: Document) -> Iterator[Path]:
@@ -255,14 +258,16 @@ class Entry:
 
     def tidy(self) -> None:
         """Delete what ended work no longer needs, and what a late worker wrote to removed work."""
-        if not self.exists():
+        names = self.store.names(self._at())
+        if "request.json" not in names and not self.exists():
             return self.remove()
         self.store.drop_drafts(self._at())
-        for name in ("chunks", "shown", "uploads"):
-            self.store.delete(self._at(name))
-        if self.store.exists(self._at("dismissed.json")):
-            self.store.delete(self._at("end"))
-            self.store.delete(self._at("inputs.json"))
+        spent = ["chunks", "shown", "uploads"]
+        if "dismissed.json" in names:
+            spent += ["end", "inputs.json"]
+        for name in spent:
+            if name in names:
+                self.store.delete(self._at(name))
 
     def withdraw(self) -> None:
         """The first step of removal, after which the entry is not found."""

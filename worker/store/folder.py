@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from worker.store.base import Store, Usage
-from worker.store.durable import create_whole, make_folder, sync, sync_tree
+from worker.store.base import Store, Usage, check_key
+from worker.store.durable import check_arrays_are_whole, create_whole, make_folder, sync, sync_tree
 
 _DRAFT = "draft-"
 _RESERVE = "reserve"
@@ -35,6 +35,7 @@ class FolderStore(Store):
         draft.mkdir()
         try:
             yield draft
+            check_arrays_are_whole(draft)
             sync_tree(draft)
             _rename_if_absent(draft, target)
             sync(target.parent)
@@ -104,8 +105,7 @@ class FolderStore(Store):
             shutil.rmtree(draft, ignore_errors=True)
 
     def _path(self, key: str) -> Path:
-        if {"", ".", ".."} & set(key.split("/")):
-            raise ValueError(f"{key!r} is not a key")
+        check_key(key)
         return self.root / key
 
 

@@ -106,7 +106,8 @@ class Index:
         self._unmarked = 0
         self._store.put(f"{INDEX}/folded-{number}", encode_document({"marks": marks}))
         older = [n for n in _numbers(self._store.names(INDEX)) if n < number]
-        for name in (*marks, *(f"{part}-{n}" for n in older for part in ("folded", "rows"))):
+        self._store.delete_marks(*(f"{INDEX}/{name}" for name in marks))
+        for name in (f"{part}-{n}" for n in older for part in ("folded", "rows")):
             self._store.delete(f"{INDEX}/{name}")
 
     def _folded_since_last(self, copy: int) -> list[str] | None:

@@ -4,7 +4,7 @@ import logging
 from typing import NamedTuple
 
 from worker.model.documents import timestamp
-from worker.model.errors import NewerFormatError, NotFoundError
+from worker.model.errors import DamagedError, NewerFormatError, NotFoundError
 from worker.store.entries import ANONYMOUS, Entry
 
 _log = logging.getLogger(__name__)
@@ -39,6 +39,9 @@ def read_row(entry: Entry) -> Row | None:
     try:
         return _read(entry)
     except FileNotFoundError:
+        return None
+    except DamagedError as error:
+        _log.error("%s", error)
         return None
 
 

@@ -6,7 +6,6 @@ import pytest
 from api_schemas.studies import SPECS
 from service.admission import admit
 from tests.support import seas
-from tests.support.memory_store import MemoryStore
 from worker.build import BUILD
 from worker.queue.intake import Intake, InUseError
 from worker.queue.ledger import Worker
@@ -60,8 +59,8 @@ def test_a_job_that_this_release_refuses_fails_with_the_reason(lifecycle, fault)
     assert f"this one refuses it ({next(iter(fault))}: " in job.final_status()["message"]
 
 
-def test_an_upload_and_a_job_need_no_shared_folder(lifecycle, study, tmp_path):
-    store = MemoryStore(tmp_path)
+def test_an_upload_and_a_job_need_no_shared_folder(lifecycle, study, seaweed, tmp_path):
+    store = seaweed.store(tmp_path / "local", store_cache_bytes=1)
     lifecycle.store = store
     intake = Intake(lifecycle)
     currents = seas.sea(seas.eddies((3, 40)))
@@ -86,7 +85,7 @@ def test_an_upload_and_a_job_need_no_shared_folder(lifecycle, study, tmp_path):
     assert not lifecycle.settings.data_dir.exists()
     for entry in (job, dataset):
         intake.remove(entry)
-    assert [store.names(prefix) for prefix in ("jobs", "datasets", "open")] == [[], [], []]
+    assert [path for path in seaweed.objects(store) if "/index/" not in path] == []
 
 
 def test_a_worker_reads_only_what_the_jobs_owner_may(lifecycle):

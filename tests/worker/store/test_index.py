@@ -5,18 +5,15 @@ from collections import Counter
 
 import pytest
 
-from tests.support.memory_store import MemoryStore
 from worker.model.documents import encode_document, timestamp
 from worker.store import index as index_module
 from worker.store.entries import Entry
-from worker.store.folder import FolderStore
 from worker.store.index import Index
 
 
-@pytest.fixture(params=[FolderStore, MemoryStore])
-def store(request, tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def few_marks(monkeypatch):
     monkeypatch.setattr(index_module, "_MOST_MARKS", 5)
-    return request.param(tmp_path)
 
 
 def opened(store, owner="ann"):

@@ -7,16 +7,10 @@ import numpy as np
 import pytest
 
 from api_schemas.base import SpecError
-from tests.support.memory_store import MemoryStore
 from worker.model.errors import NewerFormatError, NotFoundError
 from worker.store.catalog import Catalog, Viewer
 from worker.store.entries import ANONYMOUS, Entry
 from worker.store.folder import FolderStore
-
-
-@pytest.fixture(params=[FolderStore, MemoryStore])
-def store(request, tmp_path):
-    return request.param(tmp_path)
 
 
 def test_the_first_to_publish_wins(store):
@@ -28,7 +22,8 @@ def test_the_first_to_publish_wins(store):
             (first / "file").write_text("first")
     assert store.read("a/object") == store.read("a/bundle", "file") == b"first"
     assert (store.fetch("a/bundle") / "file").read_text() == "first"
-    assert store.usage("a").size == 10
+    assert store.published("a", "object", "bundle", "other") == {"object", "bundle"}
+    assert 10 <= store.usage("a").size < 500  # a bucket's manifests count
 
 
 def test_a_failed_draft_and_a_deleted_key_leave_nothing(store):
@@ -39,7 +34,7 @@ def test_a_failed_draft_and_a_deleted_key_leave_nothing(store):
     store.put("bb", b"2")
     store.delete("b")
     store.delete("b")
-    assert (store.names("b"), store.usage("a").size, store.exists("bb")) == ([], 0, True)
+    assert (store.usage("b").size, store.usage("a").size, store.exists("bb")) == (0, 0, True)
     for use in (store.read, store.fetch, store.modified):
         with pytest.raises(FileNotFoundError):
             use("a/bundle")
@@ -55,8 +50,7 @@ def test_a_folder_needs_no_hard_links(tmp_path, monkeypatch):
     assert store.read("key") == b"first"
 
 
-def test_an_array_that_was_cut_short_is_never_published(tmp_path):
-    store = FolderStore(tmp_path)
+def test_an_array_that_was_cut_short_is_never_published(store):
     with pytest.raises(OSError, match="No space"), store.publishing("bundle") as draft:
         np.save(draft / "x.npy", np.zeros(100))
         os.truncate(draft / "x.npy", 900)

@@ -17,7 +17,7 @@ from benchmarks.measure import print_table
 from benchmarks.peers import HERE, peers_python
 from benchmarks.service import SEA_FILE
 from tests.support import seas
-from worker.flows.simulation import ignore_progress
+from worker.numerics.rounds import alone
 from worker.studies import build_study, run_study
 
 KM_A_DAY = 86.4
@@ -58,7 +58,7 @@ def whole_study(inputs, folder):
 
 def solver_alone(spec, folder):
     study = build_study(spec, folder)
-    return timed(lambda: study.run_chunk(range(1), ignore_progress)["times"])
+    return timed(lambda: alone(study.least_times())["times"])
 
 
 def theirs(task, accuracies, folder):

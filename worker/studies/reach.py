@@ -1,7 +1,6 @@
 """The `reach` study: a map of least times, and its isochrones."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import contourpy
@@ -13,15 +12,20 @@ from api_schemas.regions import Bounds, MultiPolygon
 from api_schemas.studies.reach import ReachSpec, ReachSummary
 from worker.flows.metric import unit_lengths, unwrap
 from worker.flows.shallows import shallows
-from worker.flows.simulation import Report
 from worker.kernels.compiler import Floats
 from worker.model.results import Arrays, Output, Result
 from worker.model.shallows import shallows_outputs
 from worker.numerics.layout import grid_view, node_axes
-from worker.numerics.reach import Voyage, arrival_times, times_to_go
+from worker.numerics.reach import Voyage, least_times
+from worker.numerics.rounds import Rounds, within
 from worker.studies.framework.registry import computes
-from worker.studies.framework.study import Study
+from worker.studies.framework.rounds import RoundsStudy
 
+# Fronts are run a wave at a time, by share of the duration, since they may all be needless once
+# every node has its time. The work of a wave grows as the cube, and so do its chunks.
+_WAVES = 0.25, 0.5, 0.8, 1.0
+_CHUNKS = 4, 12, 40, 48
+_WORK_OF_A_CHUNK = 5e8  # at least, as `ReachSpec.cost` counts it
 _MOST_LEVELS = 10
 _MARGIN = 0.15  # of the view, beyond what is reached
 _WITH_TIME_LEFT = 0.95  # of the duration
@@ -29,24 +33,44 @@ _ROUND_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12)
 
 
 @computes(ReachSpec)
-class ReachStudy(Study[ReachSpec]):
-    def chunks(self) -> list[range]:
-        return [range(1)]
+class ReachStudy(RoundsStudy[ReachSpec]):
+    def stages(self) -> list[int]:
+        if not self._in_waves:
+            return [1]
+        share = min(self._work / _WORK_OF_A_CHUNK / sum(_CHUNKS), 1)
+        return [2 * math.ceil(share * chunks / 2) for chunks in _CHUNKS]
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
+    def rounds(self) -> Rounds[Result]:
+        solving = self.least_times()
+        found = yield from solving if self._in_waves else within(1, solving)
+        return self._conclude(found["times"])
+
+    @cached_property
+    def _work(self) -> float:
+        return self.spec.cost(self.facts).work
+
+    @property
+    def _in_waves(self) -> bool:
+        """Otherwise there is one front, or too little to share."""
+        has_many_fronts = self.spec.destination is not None and not self.facts.steady
+        return has_many_fronts and self._work > 16 * _WORK_OF_A_CHUNK
+
+    def least_times(self) -> Rounds[Arrays]:
         spec = self.spec
         speed = spec.vehicle.speed_in(self.frame)
         timing = self.timing
         keep_out = [*spec.keep_out, self._shallows] if self._shallows else spec.keep_out
         voyage = Voyage(speed, timing.start, timing.duration, keep_out, timing.dt)
-        solve = times_to_go if spec.destination else arrival_times
-        return {"times": solve(self.flow, spec.place, required(spec.grid, "grid"), voyage, report)}
+        grid = required(spec.grid, "grid")
+        report, waves = (lambda _: self.tick(), _WAVES) if self._in_waves else (self.report, ())
+        to_place = spec.destination is not None
+        times = yield from least_times(self.flow, spec.place, grid, voyage, report, to_place, waves)
+        return {"times": times}
 
-    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+    def _conclude(self, times: Floats) -> Result:
         frame = self.frame
         grid = required(self.spec.grid, "grid")
         x, y = node_axes(grid)
-        times = parts[0]["times"]
         reached = np.isfinite(times)
         longest = float(times[reached].max()) if reached.any() else None
         per_x, per_y = unit_lengths(frame, y)

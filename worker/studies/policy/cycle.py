@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +25,13 @@ _EDGE_SHIFT = 0.5826
 
 class Cycle:
     def __init__(
-        self, spec: PolicySpec, simulation: Simulation, report: Callable[[], None]
+        self,
+        spec: PolicySpec,
+        simulation: Simulation,
+        report: Callable[[], None],
+        coarsening: float = 1.0,
     ) -> None:
+        self._report = report
         self._simulation = simulation
         facts = simulation.flow.facts
         self.period = facts.period
@@ -34,17 +40,17 @@ class Cycle:
         self.stages = self.phases if self.period else _STAGES_OF_A_STEADY_CYCLE
         spread = simulation.motion.sigma * math.sqrt(self.dt)
         self.max_speed = spec.control_speed(facts)
-        self.mesh = self._make_mesh(spec.extent(facts), spread)
+        self.mesh = self._make_mesh(spec.extent(facts), spread, coarsening)
         # A stage reads its table three times, between two blurs.
         self.half_blur = Blur(self.mesh, spread**2 / 2, 1.5)
         self.signed_distance = self._signed_distance()
         self.survival = np.clip(
             (self.signed_distance - _EDGE_SHIFT * spread) / self.mesh.cell + 0.5, 0, 1
         )
-        self.half_moves = []
-        for half in range(2 * self.phases):
-            report()
-            self.half_moves.append(self._advect(self.start + half * self.dt / 2))
+
+    @cached_property
+    def half_moves(self) -> list[NDArray[np.float32]]:
+        return [self._advect(self.start + half * self.dt / 2) for half in range(2 * self.phases)]
 
     @property
     def reaches_past_data(self) -> bool:
@@ -59,14 +65,14 @@ class Cycle:
         )
         return bool(np.any(dataset.ground_at(x, y, self.start)[inside] == Outcome.LEFT_DATA))
 
-    def _make_mesh(self, extent: Bounds, spread: float) -> Mesh:
+    def _make_mesh(self, extent: Bounds, spread: float, coarsening: float) -> Mesh:
         facts = self._simulation.flow.facts
         mirrors = self._simulation.limits.mirrors
         frame = facts.frame
         margin = 2 * spread + facts.max_speed * self.dt / 2
         most_nodes = min(MOST_NODES, MOST_NODE_PHASES / self.phases)
         area = math.prod(sides_of(frame, widened(frame, extent, margin)))
-        spacing = max(spread / _CELLS_IN_A_SPREAD, math.sqrt(area / most_nodes))
+        spacing = coarsening * max(spread / _CELLS_IN_A_SPREAD, math.sqrt(area / most_nodes))
         bounds = widened(frame, extent, margin + 3 * spacing)
         bounds = clip_to_walls(bounds, mirrors, frame, sum(bounds[:2]) / 2)
         return Mesh.over(frame, bounds, spacing)
@@ -82,5 +88,6 @@ class Cycle:
 
     def _advect(self, time: float) -> NDArray[np.float32]:
         """Where the current alone takes each node in half a stage."""
+        self._report()
         drift = self._simulation.drift(Timing(time, self.dt / 4, 2))
         return self.mesh.positions(*drift.carry(*self.mesh.nodes))

@@ -26,6 +26,8 @@ _MOST_SWEEPS = 400
 _MOST_PENALTIES = 24
 _TIME_TOLERANCE = 0.02
 _PENALTY_GROWTH = 6.0
+_MOST_CORRECTIONS = 4
+_NUDGE = 1.2  # of the penalty, to find the slope
 # Fewer escapes than this in a unit of `Cycle.dt` are lost in rounding.
 _RAREST = 1e-15
 
@@ -69,6 +71,24 @@ class ValueIteration:
                 short = tried
             penalty = _between(short, long, aim) if long else penalty * _PENALTY_GROWTH
         return self._solve((long or short).penalty)
+
+    def reach_from(self, rough: "ValueIteration", mean_time: float) -> Solution:
+        """As `reach`, but the search is on a rough mesh, and Newton's method then corrects it."""
+        aim = mean_time * (1 + _TIME_TOLERANCE)
+        guess = rough.reach(mean_time)
+        if guess.penalty and guess.mean_time >= mean_time:
+            nudged = rough._solve(_NUDGE * guess.penalty)
+            slope = math.log(nudged.mean_time / guess.mean_time, _NUDGE)
+            penalty = guess.penalty
+            for _ in range(_MOST_CORRECTIONS):
+                tried = self._solve(penalty)
+                if abs(tried.mean_time / aim - 1) < _TIME_TOLERANCE:
+                    return tried
+                # Near a plateau, or far from the aim, the slope is no guide.
+                if abs(miss := math.log(aim / tried.mean_time)) > slope * math.log(_PENALTY_GROWTH):
+                    break
+                penalty *= math.exp(miss / slope)
+        return self.reach(mean_time)
 
     def control(self, penalty: float) -> Floats:
         """[phase, y, x, (east, north)] in the middle of each stage, for the last solution."""

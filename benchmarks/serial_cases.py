@@ -11,6 +11,20 @@ from api_schemas.studies import SPECS
 
 MEDITERRANEAN = Path(__file__).parents[2] / "shared" / "currents" / "derived_duacs_westmed_91d.nc"
 
+LOITER = {
+    "flow": MEDITERRANEAN,
+    "stay_in": {"kind": "circle", "center": [5, 38], "radius": "50km"},
+    "duration": "30d",
+    "seed": 1,
+}
+ROUTE = {
+    "flow": MEDITERRANEAN,
+    "release": [4, 38],
+    "destinations": [[5, 38.5], [6.4, 39.93], [6, 38]],
+    "particles": 20_000,
+    "seed": 1,
+}
+
 
 def gyre(nx, ny, **inputs):
     return {"grid": {"x": [0, 2], "y": [0, 1], "nx": nx, "ny": ny}, **inputs}
@@ -60,8 +74,10 @@ CASES = {
     "forecast-check": example(
         "forecast-check", track=drifters, others=[{"interpolation": "cubic"}]
     ),
-    "reach": example("reach", duration="25d"),
-    "policy": example("policy", min_mean_time=5000),
-    "loiter-plan": example("loiter-plan", duration="20d"),
-    "route-plan": example("route-plan"),
+    "reach": ("reach", {"flow": MEDITERRANEAN, "destination": [5, 38], "duration": "25d"}),
+    "reach-release": ("reach", sea(1801, 1261, release=[5, 38], duration="40d")),
+    "policy": ("policy", {"seed": 1}),
+    "loiter-plan": ("loiter-plan", LOITER),
+    "loiter-plan-fleet": ("loiter-plan", LOITER | {"particles": 100_000}),
+    "route-plan": ("route-plan", ROUTE),
 }

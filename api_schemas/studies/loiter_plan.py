@@ -19,51 +19,43 @@ from api_schemas.moving import Area, StayIn, region_at
 from api_schemas.noise import USUAL_ERROR, ForecastError
 from api_schemas.regions import AnyRegion, Regions
 from api_schemas.scales import turnover_duration, two_digits, usual_noise, usual_vehicle_speed
-from api_schemas.slips import Extent, describe_miss, likely_slip, write_distance
+from api_schemas.slips import Extent, describe_miss
 from api_schemas.stepping import count_steps, longest_sound_step
 from api_schemas.studies.common import StudySpec, check_particles, closed_bounds
 from api_schemas.studies.job import Summary
+from api_schemas.studies.loiter_cost import (  # noqa: F401 - importable from here too
+    CHECK_GLIDERS,
+    CHECK_PLACES,
+    CHECK_TIMES,
+    ESTIMATE_NODES,
+    MOST_FORECAST_VALUES,
+    MOST_LOOKS,
+    MOST_NODE_LEGS,
+    MOST_NODE_PIECES,
+    MOST_NODES,
+    MOST_PIECES,
+    SPEED_SAMPLE_NODES,
+    SPEED_SAMPLE_TIMES,
+    lattice_nodes,
+    loiter_cost,
+)
+from api_schemas.studies.loiter_cost import STRATEGIES as STRATEGIES
+from api_schemas.studies.loiter_doubts import loiter_doubts
 from api_schemas.tracks import TrackId
-from api_schemas.vehicles import BELOW_SHIPS, Vehicle, dives_for_a_leg
+from api_schemas.vehicles import Vehicle
 
-STRATEGIES = ("drift", "station", "watch_circle", "corral", "optimal", "adaptive")
 # For keep-out regions that are thinner than a time step is long.
 LOOKS_ALONG_A_STEP = 16
-# The planner's sizes, which the estimate of cost shares. A piece is a straight part of a path.
-MOST_NODES = 20_000
-MOST_NODE_LEGS = 1_200_000
-MOST_PIECES = 64
-MOST_NODE_PIECES = 10_000_000
-SPEED_SAMPLE_TIMES = 600
-SPEED_SAMPLE_NODES = 500
-CHECK_TIMES = 4
-CHECK_PLACES = 8  # at each time
-CHECK_GLIDERS = 200  # from each place
-# Those of the planner that learns. A look is a check of a leg's path against the edges.
-ESTIMATE_NODES = 7  # along each component
-MOST_LOOKS = 48
-MOST_FORECAST_VALUES = 3_000_000
 
 _DEFAULT_LEGS = 20  # on currents without dates
 _MOST_LEGS = 1500
 _LONGEST_DEFAULT_DAYS = 30.0
 _FEWEST_LOSSES_ALLOWED = 10
-_LONG_STRIDE = 0.25
-_FLEETS = 200  # flown in tuning and measuring
-# A node's five trial flights, on a fine and a rough grid in each of two chunks; and the ridges.
-_FLIGHTS_A_NODE = 20
-_LATTICE_NODES = 20**2, 33**2
-_LATTICE_NODE_LEGS = 110_000
 
 # An id alone will do.
 OtherDataset = Annotated[
     DatasetFlow, BeforeValidator(lambda given: {"id": given} if isinstance(given, str) else given)
 ]
-
-
-def lattice_nodes(legs: int) -> float:
-    """About how many positions the tables of a plan that learns have."""
-    return min(max(_LATTICE_NODE_LEGS / legs, _LATTICE_NODES[0]), _LATTICE_NODES[1])
 
 
 class LoiterPlanSummary(Summary):
@@ -236,7 +228,7 @@ class LoiterPlanSpec(StudySpec):
                 f"gives {legs:,.0f} legs, and the limit is {_MOST_LEGS:,}: "
                 "lengthen it, or shorten `duration`",
             )
-        if (stride := self._area_stride(frame)) > 1:
+        if (stride := self.area_stride(frame)) > 1:
             raise SpecError(
                 "stay_in",
                 f"moves {stride:.2g} times its radius in one leg, which is too fast to plan for: "
@@ -268,42 +260,7 @@ class LoiterPlanSpec(StudySpec):
 
     def doubts(self, facts: FlowFacts) -> list[str]:
         """Inputs that can be planned for, but were probably not meant."""
-        frame = facts.frame
-        stay_in = self.area(frame)
-        area = Extent.of(stay_in, frame)
-        width = Extent(closed_bounds(stay_in, facts)).width(frame)
-        doubts = []
-        for field, region in self._barred():
-            barred = Extent.of(region, frame)
-            distance = barred.distance_to(area, frame)
-            slip = likely_slip(barred, area, frame, width)
-            if slip or distance > width:
-                doubts.append(
-                    f"`{field}` is {write_distance(distance, frame)} from `stay_in`, so "
-                    f"it guards nothing: one of them may be misplaced. {slip}".strip()
-                )
-        if (stride := self._area_stride(frame)) > _LONG_STRIDE:
-            doubts.append(
-                f"`stay_in` moves {stride:.0%} of its radius in one leg, and the plan uses only "
-                "what is inside for a whole leg. Surface more often to use more of it."
-            )
-        if self.release and not self.may_surface(self.release, frame):
-            doubts.append("`release` is in a `no_surfacing` region.")
-        shallowest = min(self.vehicle.drift_depths, default=BELOW_SHIPS)
-        if self.no_surfacing and shallowest < BELOW_SHIPS:
-            doubts.append(
-                f"A drift at {shallowest:g} m may pass under `no_surfacing`, within a ship's reach."
-            )
-        if self.no_surfacing and self.vehicle.model == "seaglider":
-            depths = self.flow.depths if isinstance(self.flow, DatasetFlow) else None
-            leg = self.vehicle.interval_in(frame) * frame.seconds
-            if not dives_for_a_leg(self.vehicle.dive_depth_in(depths), leg):
-                doubts.append(
-                    "A Seaglider surfaces after every dive, so it passes under `no_surfacing` only "
-                    "if one dive lasts a leg. Match `vehicle.dive_depth` and `surfacing_interval`, "
-                    "or use `keep_out`."
-                )
-        return doubts + self.vehicle.doubts(frame)
+        return loiter_doubts(self, facts)
 
     @property
     def forecast_error(self) -> ForecastError:
@@ -343,33 +300,7 @@ class LoiterPlanSpec(StudySpec):
         return self.particles
 
     def cost(self, facts: FlowFacts) -> Cost:
-        duration = self.duration_in(facts.frame)
-        legs = len(self.surfacings(facts.frame))
-        # The grid keeps to its own step, whatever `step` is, and its paths to the data's times.
-        grid_steps = legs + count_steps(duration, self.sound_step(facts))
-        data_times = count_steps(duration, facts.time_spacing or duration)
-        pieces = min(2 * max(grid_steps, data_times), MOST_PIECES * legs)
-        gliders = _FLEETS * self.particles + 2 * CHECK_TIMES * CHECK_PLACES * CHECK_GLIDERS
-        work = gliders * self.timing(facts.frame).steps + SPEED_SAMPLE_TIMES * SPEED_SAMPLE_NODES
-        for sea in (facts, *facts.others.values()):
-            steps = legs + count_steps(duration, min(self.white_step(sea), self.sound_step(sea)))
-            work += len(STRATEGIES) * self.particles * steps
-        work += MOST_NODES * (_FLIGHTS_A_NODE * grid_steps + 3 * pieces)
-        # Bytes by node; by node and leg, for the moves and every rule's tables; and for the paths.
-        tables = 1000 * MOST_NODES + 270 * min(MOST_NODES * legs, MOST_NODE_LEGS)
-        tables += 50 * min(MOST_NODES * pieces, MOST_NODE_PIECES)
-        # Each further mode has moves and paths of its own, and each drift depth a forecast.
-        layers = 1 + len(self.vehicle.drift_depths)
-        further = len(self.vehicle.modes(facts.frame)) - 2 + (layers > 1)
-        work += further * MOST_NODES * (_FLIGHTS_A_NODE * grid_steps + 3 * pieces)
-        tables += further * 50 * min(MOST_NODES * legs, MOST_NODE_LEGS)
-        tables += further * 20 * min(MOST_NODES * pieces, MOST_NODE_PIECES)
-        if self.forecast_error.is_correlated:
-            # Bytes by node and lane: for each leg's tables, and each look's margins.
-            lanes = 3 * ESTIMATE_NODES**2
-            learning = 1.3 * lattice_nodes(legs) * lanes * (6 * legs + 10 * MOST_LOOKS)
-            tables = max(tables, round(learning) + 1000 * self.particles)
-        return Cost(work, 4 * self.memory_bytes() + tables + 24 * layers * MOST_FORECAST_VALUES)
+        return loiter_cost(self, facts)
 
     def sigma(self, frame: Frame) -> float:
         """Of the white noise that spreads as far in one leg."""
@@ -405,7 +336,7 @@ class LoiterPlanSpec(StudySpec):
 
     def regions(self) -> Iterator[tuple[str, AnyRegion]]:
         yield from super().regions()
-        yield from self._barred()
+        yield from self.barred()
 
     def release_points(self) -> Iterator[tuple[str, Point]]:
         if self.release:
@@ -415,7 +346,7 @@ class LoiterPlanSpec(StudySpec):
         """The study itself looks for water in an area that moves."""
         return ("stay_in", self.stay_in) if isinstance(self.stay_in, AnyRegion) else None
 
-    def _area_stride(self, frame: Frame) -> float:
+    def area_stride(self, frame: Frame) -> float:
         """The farthest that the area's edge moves in a leg, in radii."""
         if not (moving := self.moving_area()):
             return 0.0
@@ -424,7 +355,7 @@ class LoiterPlanSpec(StudySpec):
             for start, end in pairwise(self.surfacings(frame))
         )
 
-    def _barred(self) -> Iterator[tuple[str, AnyRegion]]:
+    def barred(self) -> Iterator[tuple[str, AnyRegion]]:
         for field, regions in (("keep_out", self.keep_out), ("no_surfacing", self.no_surfacing)):
             yield from ((f"{field}.{index}", region) for index, region in enumerate(regions))
 

@@ -20,12 +20,8 @@ from api_schemas.stepping import count_steps
 from api_schemas.studies.common import UNLIMITED, StudySpec
 from api_schemas.studies.front import Place, check_place, nearest_point
 from api_schemas.studies.job import Summary
-from api_schemas.studies.loiter_plan import (
-    ESTIMATE_NODES,
-    MOST_FORECAST_VALUES,
-    MOST_LOOKS,
-    LoiterPlanSpec,
-)
+from api_schemas.studies.loiter_cost import ESTIMATE_NODES, MOST_FORECAST_VALUES, MOST_LOOKS
+from api_schemas.studies.loiter_plan import LoiterPlanSpec
 from api_schemas.studies.reach import Destination
 from api_schemas.tracks import TrackId
 from api_schemas.vehicles import Vehicle

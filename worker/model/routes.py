@@ -14,7 +14,7 @@ from api_schemas.studies.route_plan import RoutePlanSpec
 from worker.model.bathymetry import Bathymetry
 from worker.model.learning.belief import Belief
 from worker.model.learning.lookahead import distance_at
-from worker.model.learning.policy import Decisions, Policy, clearance_of
+from worker.model.learning.policy import Decisions, Policy, clearance_of, unmapped
 from worker.model.plans import MOST_WAYPOINTS, Plan, Waypoint
 from worker.model.results import Arrays, Output
 
@@ -153,7 +153,7 @@ def _prefixes(stage: int) -> tuple[str, str]:
 
 def _stages_of(first: Policy, tables: Arrays) -> Iterator[Stage]:
     def policy(prefix: str) -> Policy:
-        own: dict[str, Any] = {name: np.asarray(tables[f"{prefix}_{name}"]) for name in _OWN}
+        own: dict[str, Any] = {name: unmapped(tables[f"{prefix}_{name}"]) for name in _OWN}
         return replace(first, tables=first.tables._replace(**own))
 
     for number, zone in enumerate(tables["approach_zones"].tolist()):

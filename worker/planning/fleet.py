@@ -1,7 +1,8 @@
 """Many simulated gliders, which decide at each surfacing and are blind in between."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from worker.flows.simulation import Simulation
 from worker.kernels.compiler import Floats
 from worker.kernels.controls.steering import held_velocity
 from worker.kernels.stepping.swarm import Swarm
+from worker.model.results import Arrays
+from worker.numerics.rounds import Rounds
 from worker.planning.hazards import may_surface
 from worker.planning.keep_out import KeepOut
 from worker.planning.problem import Problem
@@ -35,6 +38,35 @@ class Voyages(NamedTuple):
     flying: NDArray[np.bool_]  # [glider, leg], likewise
     shares: Floats  # [mode]: of the time before any loss
     effort: float  # the mean cost of a leg
+
+    @property
+    def stay(self) -> float:
+        return float(np.mean(self.outcome == Outcome.INSIDE))
+
+    @property
+    def launch(self) -> Point:
+        x, y = self.tracks[0, 0].tolist()
+        return x, y
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Arrays]) -> "Voyages":
+        times = np.array([block["time_inside"].sum() for block in blocks]) + 1e-300
+        outcome, time_inside = (
+            np.concatenate([block[name] for block in blocks]) for name in cls._fields[:2]
+        )
+        duty, shares, effort = (
+            np.average([block[name] for block in blocks], 0, times / times.sum())
+            for name in ("duty", "shares", "effort")
+        )
+        tracks, flying = blocks[0]["tracks"], blocks[0]["flying"]
+        capped = min(float(duty), 1.0)
+        return cls(outcome, time_inside, capped, tracks, flying, shares, float(effort))
+
+
+def blocks_of(gliders: range, most: int) -> list[range]:
+    count = math.ceil(len(gliders) / most)
+    ends = (len(gliders) * n // count for n in range(count + 1))
+    return [gliders[first:end] for first, end in pairwise(ends)]
 
 
 class _Errors(NamedTuple):
@@ -61,18 +93,21 @@ class Fleet:
         step = problem.numerics.fleet_step if correlated else problem.numerics.white_step
         if not (self._sigma or domain.keep_out):
             step *= 2  # without white noise the scheme is of fourth order
-        self._legs = list[list[Simulation]]()  # [leg, layer]
-        for start, end in pairwise(problem.goal.surfacings):
-            steps = count_steps(end - start, step * (1 + 1e-7))
-            timing = Timing(start, (end - start) / steps, steps)
-            self._legs.append(
-                [
-                    Simulation(
-                        layer, timing, None, self._sigma, self._seed, "absorb", domain.stay_in
-                    )
-                    for layer in domain.layers
-                ]
-            )
+        self._step = step
+        self._times = problem.goal.surfacings
+
+    def fly_apart(
+        self, start: Callable[[], tuple[Rule | RuleWithMemory, Point]], gliders: range, most: int
+    ) -> Rounds[Voyages]:
+        """In blocks of at most so many gliders. `start` makes the rule and finds its launch."""
+        started = cache(start)
+
+        def fly_block(block: range) -> Arrays:
+            voyages = self.fly(*started(), block)
+            return {name: np.asarray(values) for name, values in voyages._asdict().items()}
+
+        blocks = yield [partial(fly_block, block) for block in blocks_of(gliders, most)]
+        return Voyages.of_blocks(blocks)
 
     def fly(
         self,
@@ -124,6 +159,20 @@ class Fleet:
         duty = min(float(shares[self._speeds > 0].sum()), 1.0)
         effort = float(shares @ self._costs)
         return Voyages(swarm.outcome, time_inside, duty, tracks, flags, shares, effort)
+
+    @cached_property
+    def _legs(self) -> list[list[Simulation]]:
+        """[leg, layer]."""
+        domain = self._domain
+        legs = []
+        for start, end in pairwise(self._times):
+            steps = count_steps(end - start, self._step * (1 + 1e-7))
+            timing = Timing(start, (end - start) / steps, steps)
+            shared = timing, None, self._sigma, self._seed
+            legs.append(
+                [Simulation(sea, *shared, "absorb", domain.stay_in) for sea in domain.layers]
+            )
+        return legs
 
     def _dive(
         self,

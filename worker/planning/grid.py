@@ -1,9 +1,9 @@
 """The area on a mesh: how far each node is from a loss, and where each leg can take a glider."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from api_schemas.moving import MovingCircle
 from api_schemas.regions import MultiPolygon, Polygon
 from api_schemas.stepping import Timing, count_steps
 from api_schemas.studies.common import closed_bounds
-from api_schemas.studies.loiter_plan import (
+from api_schemas.studies.loiter_cost import (
     MOST_NODE_LEGS,
     MOST_NODE_PIECES,
     MOST_NODES,
@@ -27,7 +27,9 @@ from api_schemas.vehicles import DRIFT, FULL_SPEED
 from worker.flows.regions import shape_of, signed_distance
 from worker.kernels.compiler import Floats
 from worker.kernels.lattices.legs import Leg
+from worker.model.results import Arrays
 from worker.numerics.mesh import Blur, Mesh, sides_of, widened
+from worker.numerics.rounds import Rounds
 from worker.planning.chart import Chart
 from worker.planning.currents import current_speeds, drift_paths, excursions, flight_terms
 from worker.planning.hazards import surfacing_shares
@@ -78,43 +80,51 @@ class PlanningGrid:
         self.speed = problem.dynamics.speed
         self.chart = Chart(problem, self.mesh, tick)
         self.may_surface = surfacing_shares(problem.domain.no_surfacing, self.mesh)
-        self.legs = list[Leg]()  # for the first drift, and full speed
-        self._further = list[list[Option]]()
-        self.blurs = list[Blur]()
-        self.fallback_headings = list[NDArray[np.float32]]()
-        for number, (start, end) in enumerate(pairwise(self.times)):
-            tick()
-            if number < len(self.chart.distinct):
-                clearance = self.chart.distances(number)
-                way_back = self._way_back(clearance)
-            first, *further = self._options(start, end, clearance)
-            self.legs.append(first.leg)
-            self._further.append(further)
-            moves = self.legs[-1].moves
-            upstream = self._bearing(-moves[:, :, 0, 0], -moves[:, :, 0, 1])
-            self.fallback_headings.append(np.where(np.isnan(way_back), upstream, way_back))
-        self.scale_variance(1.0)
+        self.leg_count = len(self.times) - 1
+        self.clearance = self.chart.distances(0)
+        self._variance = problem.dynamics.sigma**2 * self.interval
+        self._traced: Sequence[Arrays] | None = None
+        self._ways_back = dict[int, NDArray[np.float32]]()
 
-    def scale_variance(self, share: float) -> None:
-        """Set the mesh's noise to this share of the problem's."""
-        whole = share * self.problem.dynamics.sigma**2 * self.interval
-        usual, last = (Blur(self.mesh, whole * self.legs[end].share, 1) for end in (0, -1))
-        self.blurs = [usual] * (len(self.legs) - 1) + [last]
-        self.legs = [
-            leg._replace(spread=max(math.sqrt(whole * leg.share), self.mesh.cell / 2))
-            for leg in self.legs
-        ]
+    def trace_apart(self) -> Rounds[None]:
+        """Or else the legs are traced here, on first use."""
+        self._traced = yield [partial(self._trace, leg) for leg in range(self.leg_count)]
 
-    def further_options(self, leg: int) -> list[Option]:
-        """One for each mode after the first two."""
-        spread = self.legs[leg].spread
-        return [each._replace(leg=each.leg._replace(spread=spread)) for each in self._further[leg]]
+    def with_variance(self, share: float) -> "PlanningGrid":
+        """The same grid, with this share of the problem's noise."""
+        other = copy(self)
+        other._traced = self._traces()
+        other._variance = share * self.problem.dynamics.sigma**2 * self.interval
+        for name in ("options", "legs", "blurs"):
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
+    def options(self) -> list[list[Option]]:
+        """By leg: the first drift with full speed, then one for each further mode."""
+        return [self._options(leg, arrays) for leg, arrays in enumerate(self._traces())]
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        """For the first drift, and full speed."""
+        return [options[0].leg for options in self.options]
+
+    @cached_property
+    def blurs(self) -> list[Blur]:
+        first, last = (self.legs[end].share for end in (0, -1))
+        blurs = {share: Blur(self.mesh, self._variance * share, 1) for share in {first, last}}
+        return [blurs[first]] * (self.leg_count - 1) + [blurs[last]]
+
+    @property
+    def fallback_headings(self) -> list[NDArray[np.float32]]:
+        """Back to open water, or else upstream."""
+        return [arrays["fallback"] for arrays in self._traces()]
 
     @cached_property
     def center(self) -> Point:
         """The middle of the area, or its most open water where the middle is close to a loss."""
         x, y = self.mesh.nodes
-        clearance = self.legs[0].signed_distance.ravel()
+        clearance = self.clearance.ravel()
         stay_in = self.problem.domain.stay_in
         middle = x.mean(), y.mean()
         if isinstance(stay_in, Polygon | MultiPolygon):
@@ -145,7 +155,7 @@ class PlanningGrid:
     @property
     def widest_clearance(self) -> float:
         """At the start. Zero or less if no node is in open water."""
-        return float(self.legs[0].signed_distance.max())
+        return float(self.clearance.max())
 
     def sample_speeds(self) -> Floats:
         """Of the current, over the area and the time, at instants: a tide's net drift is none."""
@@ -158,8 +168,8 @@ class PlanningGrid:
         speeds = []
         for time in edges[:-1] + stretch * random.uniform(0, 0.99, SPEED_SAMPLE_TIMES):
             self.tick()
-            leg = self.legs[np.searchsorted(self.times, time, "right") - 1]
-            if len(inside := np.flatnonzero(leg.signed_distance > 0)):
+            leg = int(np.searchsorted(self.times, time, "right")) - 1
+            if len(inside := np.flatnonzero(self.chart.distances(leg) > 0)):
                 nodes = random.choice(inside, SPEED_SAMPLE_NODES)
                 speeds.append(current_speeds(self.flow, x[nodes], y[nodes], time))
         return np.concatenate(speeds) if speeds else np.zeros(1)
@@ -169,7 +179,7 @@ class PlanningGrid:
     ) -> NDArray[np.float32]:
         """[y, x, (x, y)] in the flow's coordinates."""
         moves = self.legs[leg].moves
-        for number, option in enumerate(self._further[leg], start=FULL_SPEED + 1):
+        for number, option in enumerate(self.options[leg][1:], start=FULL_SPEED + 1):
             moves = np.where((modes == number)[..., None, None], option.leg.moves, moves)
         drift, constant, east, north = np.moveaxis(moves, 2, 0)
         angle = np.radians(headings)[..., None]
@@ -193,12 +203,28 @@ class PlanningGrid:
         angle = np.arctan2(columns * self.mesh.widths[:, None], rows * self.mesh.height)
         return (np.degrees(angle) % 360).astype(np.float32) % np.float32(360)
 
-    def _options(self, start: float, end: float, signed_distance: Floats) -> list[Option]:
+    def _traces(self) -> Sequence[Arrays]:
+        if self._traced is None:
+            self._traced = [self._trace(leg) for leg in range(self.leg_count)]
+        return self._traced
+
+    def _pairs(self) -> list[tuple[int, int, float]]:
+        """Each option's drift, flight, and cost of flight."""
+        return [
+            (DRIFT, number, mode.cost) if mode.speed else (number, FULL_SPEED, _NEVER)
+            for number, mode in enumerate(self.problem.dynamics.modes)
+            if number != DRIFT
+        ]
+
+    def _trace(self, leg: int) -> Arrays:
+        self.tick()
         mesh = self.mesh
         modes = self.problem.dynamics.modes
+        start, end = self.times[leg : leg + 2]
+        clearance = self.chart.distances(leg)
         steps = count_steps(end - start, self.problem.numerics.grid_step)
         timing = Timing(start, (end - start) / steps, steps)
-        affordable = max(MOST_NODE_PIECES // (signed_distance.size * len(self.times)), 1)
+        affordable = max(MOST_NODE_PIECES // (clearance.size * len(self.times)), 1)
         paths = [
             drift_paths(layer, mesh, timing, min(affordable, MOST_PIECES))
             for layer in self.problem.domain.layers
@@ -206,29 +232,39 @@ class PlanningGrid:
         flights = {
             m.speed: flight_terms(self.flow, mesh, timing, m.speed) for m in modes if m.speed
         }
-        inside = signed_distance.ravel() > 0
-
-        def option(drift: int, flight: int, flight_cost: float) -> Option:
+        inside = clearance.ravel() > 0
+        arrays = {}
+        for number, (drift, flight, _) in enumerate(self._pairs()):
             layer = modes[drift].layer
             moves = np.stack([paths[layer][-1], *flights[modes[flight].speed]], axis=1)
             both = np.concatenate([paths[0], paths[layer]], axis=2) if layer else paths[0]
             off_chord = excursions(both, inside)
-            widest = np.linalg.norm(off_chord[inside], axis=2).max(initial=0)
-            leg = Leg(
-                moves=moves.reshape(*mesh.shape, *moves.shape[1:]),
-                excursions=off_chord.reshape(*mesh.shape, *off_chord.shape[1:]),
-                widest_excursion=float(widest) * mesh.cell,
-                signed_distance=signed_distance,
-                cell=mesh.cell,
-                spread=0.0,
-                share=(end - start) / self.interval,
-                drift_cost=float(modes[drift].cost),
+            arrays[f"moves_{number}"] = moves.reshape(*mesh.shape, *moves.shape[1:])
+            arrays[f"excursions_{number}"] = off_chord.reshape(*mesh.shape, *off_chord.shape[1:])
+            arrays[f"widest_{number}"] = np.array(
+                [np.linalg.norm(off_chord[inside], axis=2).max(initial=0)]
+            )
+        if (chart := min(leg, len(self.chart.distinct) - 1)) not in self._ways_back:
+            self._ways_back[chart] = self._way_back(clearance)
+        way_back = self._ways_back[chart]
+        upstream = self._bearing(*np.moveaxis(-arrays["moves_0"][:, :, 0], -1, 0))
+        return arrays | {"fallback": np.where(np.isnan(way_back), upstream, way_back)}
+
+    def _options(self, leg: int, arrays: Arrays) -> list[Option]:
+        cell = self.mesh.cell
+        share = (self.times[leg + 1] - self.times[leg]) / self.interval
+        options = []
+        for number, (drift, flight, flight_cost) in enumerate(self._pairs()):
+            traced = Leg(
+                moves=arrays[f"moves_{number}"],
+                excursions=arrays[f"excursions_{number}"],
+                widest_excursion=float(arrays[f"widest_{number}"][0]) * cell,
+                signed_distance=self.chart.distances(leg),
+                cell=cell,
+                spread=max(math.sqrt(self._variance * share), cell / 2),
+                share=share,
+                drift_cost=float(self.problem.dynamics.modes[drift].cost),
                 flight_cost=float(flight_cost),
             )
-            return Option(leg, drift, flight)
-
-        return [
-            option(DRIFT, number, mode.cost) if mode.speed else option(number, FULL_SPEED, _NEVER)
-            for number, mode in enumerate(modes)
-            if number != DRIFT
-        ]
+            options.append(Option(traced, drift, flight))
+        return options

@@ -6,7 +6,7 @@ import numpy as np
 
 from api_schemas.gliders import MapCheck
 from api_schemas.outcomes import Outcome
-from api_schemas.studies.loiter_plan import CHECK_GLIDERS, CHECK_PLACES, CHECK_TIMES
+from api_schemas.studies.loiter_cost import CHECK_GLIDERS, CHECK_PLACES, CHECK_TIMES
 from worker.kernels.compiler import Floats
 from worker.planning.chart import Chart
 from worker.planning.fleet import Fleet
@@ -20,39 +20,37 @@ _STANDARD_ERRORS = 3
 
 
 def check_maps(
-    problem: Problem, chart: Chart, rule: Optimal | Learning, fleet: Fleet, first_glider: int
+    problem: Problem, chart: Chart, rule: Optimal | Learning, fleet: Fleet, part: int
 ) -> list[MapCheck]:
-    """The first leg is checked, and one drawn from each later part, so as to meet any tide."""
-    random = np.random.default_rng([problem.numerics.seed, first_glider])
+    """At one surfacing, in one of CHECK_TIMES parts of the plan. In the first part that is the
+    start, and in the others it is drawn, so as to meet any tide."""
     times = problem.goal.surfacings
     frame = chart.mesh.frame
-    parts = np.array_split(np.arange(len(times) - 1), min(CHECK_TIMES, len(times) - 1))
+    first_glider = 2 * problem.numerics.gliders + part * CHECK_PLACES * CHECK_GLIDERS
+    random = np.random.default_rng([problem.numerics.seed, first_glider, part])
+    if not len(legs := np.array_split(np.arange(len(times) - 1), CHECK_TIMES)[part]):
+        return []
+    leg = int(random.choice(legs)) if part else 0
+    if not len(places := _places(chart, leg, rule, random)):
+        return []
+    gliders = range(first_glider, first_glider + len(places) * CHECK_GLIDERS)
+    voyages = fleet.fly(rule, np.repeat(places, CHECK_GLIDERS, axis=0), gliders, leg)
     checks = []
-    for leg in [0, *(int(random.choice(part)) for part in parts[1:])]:
-        places = _places(chart, leg, rule, random)
-        if not len(places):
+    for (x, y), outcomes in zip(places, voyages.outcome.reshape(-1, CHECK_GLIDERS), strict=True):
+        if outcomes[0] == Outcome.NOT_RELEASED:
             continue
-        gliders = range(first_glider, first_glider + len(places) * CHECK_GLIDERS)
-        first_glider = gliders.stop
-        voyages = fleet.fly(rule, np.repeat(places, CHECK_GLIDERS, axis=0), gliders, leg)
-        time = frame.write_time(times[leg])
-        for (x, y), outcomes in zip(
-            places, voyages.outcome.reshape(-1, CHECK_GLIDERS), strict=True
-        ):
-            if outcomes[0] == Outcome.NOT_RELEASED:
-                continue
-            mapped = rule.chance_at(leg, (x, y))
-            simulated = float(np.mean(outcomes == Outcome.INSIDE))
-            checks.append(
-                MapCheck(
-                    time=time,
-                    position=(frame.unwrap(x, 0), y),
-                    mapped=mapped,
-                    simulated=simulated,
-                    agrees=_agree(mapped, simulated),
-                    strategy="optimal" if isinstance(rule, Optimal) else "adaptive",
-                )
+        mapped = rule.chance_at(leg, (x, y))
+        simulated = float(np.mean(outcomes == Outcome.INSIDE))
+        checks.append(
+            MapCheck(
+                time=frame.write_time(times[leg]),
+                position=(frame.unwrap(x, 0), y),
+                mapped=mapped,
+                simulated=simulated,
+                agrees=_agree(mapped, simulated),
+                strategy="optimal" if isinstance(rule, Optimal) else "adaptive",
             )
+        )
     return checks
 
 

@@ -141,7 +141,7 @@ class Optimal:
         choose_headings(grid.legs[leg], after, self._prices, _RESCUE, self._floor, headings)
         follow_headings(grid.legs[leg], after, headings, before)
         self.modes[leg] = Orders.plain(headings).modes
-        for option in grid.further_options(leg):
+        for option in grid.options[leg][1:]:
             tried = grid.fallback_headings[leg].copy()
             values = np.zeros_like(before)
             choose_headings(option.leg, after, self._prices, _RESCUE, self._floor, tried)

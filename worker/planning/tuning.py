@@ -1,20 +1,22 @@
 """One procedure for every strategy: the least cost that keeps the wanted probability.
 
 A family of rules has one setting, its caution, from 0 to 1. A rough mesh finds the caution, the
-fine one the launch point, and simulated gliders then correct the caution.
+fine one the launch point, and simulated gliders then correct the caution. Each search tries
+several cautions at once, so that it needs few rounds.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from api_schemas.base import Point
-from api_schemas.outcomes import Outcome
 from worker.kernels.compiler import Floats
+from worker.numerics.rounds import Rounds, each_of, together
 from worker.planning.fleet import Fleet, Voyages
 from worker.planning.grid import PlanningGrid
 from worker.planning.problem import Problem, ValueMaps
@@ -23,9 +25,12 @@ from worker.planning.rules import Rule
 Family = Callable[[PlanningGrid, float], Rule]
 
 _SCAN = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-_MESH_STEPS = (0.1, 0.05, 0.025, 0.0125)
-_FIRST_STEP = 0.02
+_MESH_STEPS = (0.2 / 3, 0.2 / 9)
+_LADDER = (-0.12, -0.035, 0.0, 0.035, 0.12)  # round the mesh's caution
+_STRIDES = (0.1, 0.25, 1.0)  # beyond its ends
 _FINEST_STEP = 0.006
+_SAME_COST = 0.015  # as a share
+GLIDERS_IN_A_BLOCK = 10_000
 # Standard errors to aim above the target, so that a fresh measurement seldom falls short.
 _MARGIN = 2.5
 _LOSSES_TO_TUNE_BY = 100
@@ -54,6 +59,14 @@ class Choice(NamedTuple):
     launch: Point
     duty: float
     shortfall: float  # of the chance, from the aim
+
+
+class Trial(NamedTuple):
+    """What simulated gliders made of one rule."""
+
+    caution: float
+    launch: Point
+    values: ValueMaps
 
 
 def best(choices: Iterable[Choice]) -> Choice:
@@ -85,88 +98,129 @@ class Tuner:
         self._gliders = gliders
         self._aim = aim_for(grid.problem, gliders)
 
-    def on_mesh(self, family: Family) -> Choice:
+    def with_variance(self, share: float) -> "Tuner":
+        grid, rough = (each.with_variance(share) for each in (self.grid, self.rough))
+        return Tuner(grid, rough, self._fleet, self._gliders)
+
+    def on_mesh(self, family: Family) -> Rounds[Choice]:
         """The best caution, by a scan and then ever finer steps."""
-        tried = {at: self.judge(family, at) for at in _SCAN}
+        tried = yield from self.judge([(family, caution) for caution in _SCAN])
         for step in _MESH_STEPS:
-            middle = best(tried.values())
-            for sign in (-1, 1):
-                caution = round(min(max(middle.caution + sign * step, 0), 1), 6)
-                if caution not in tried:
-                    tried[caution] = self.judge(family, caution)
-                if tried[caution].score.rank < middle.score.rank:
-                    break
-        return best(tried.values())
+            if (middle := best(tried)).score.is_free:
+                break
+            cautions = (middle.caution + steps * step for steps in (-2, -1, 1, 2))
+            tried += yield from self.judge([(family, at) for at in cautions if 0 < at < 1])
+        return best(tried)
 
-    def judge(self, family: Family, caution: float) -> Choice:
-        """On the rough mesh, from the best launch point."""
-        values = family(self.rough, caution).values
-        launch = self._launch(self.rough, self._rank(values))
-        there = values_at(self.rough, values, launch)
-        score = self._score(there)
-        shortfall = max(self._aim - float(there.stay), 0)
-        return Choice(score, family, caution, launch, float(there.duty), shortfall)
+    def judge(self, rules: Sequence[tuple[Family, float]]) -> Rounds[list[Choice]]:
+        """On the rough mesh, each from its best launch point."""
 
-    def settle(self, choice: Choice) -> tuple[Rule, Point]:
-        rule = choice.family(self.grid, choice.caution)
-        values = rule.values
-        launch = self.safest_launch(rule)
-        if choice.score.meets_aim:
-            # The fine mesh may cheapen the launch, but not at the cost of safety.
-            least = min(values_at(self.grid, values, choice.launch).stay, values.stay.max())
-            launch = self._launch(self.grid, self.grid.problem.cost(values) + (values.stay < least))
-        score, rule = self._correct(choice, rule, launch)
-        if not score.meets_aim and (safest := self.safest_launch(rule)) != launch:
-            second_score, second = self._correct(choice, None, safest)
-            if second_score.rank < score.rank:
-                return second, safest
-        return rule, launch
+        def figures(rule: tuple[Family, float]) -> list[float]:
+            family, caution = rule
+            values = family(self.rough, caution).values
+            launch = self._launch(self.rough, self._rank(values))
+            there = values_at(self.rough, values, launch)
+            return [*launch, float(self._rank(there)), float(there.stay), float(there.duty)]
 
-    def settle_thriftily(self, choice: Choice) -> tuple[Rule, Point]:
+        found = yield from each_of(figures, rules)
+        return [
+            Choice(Score(rank, stay >= self._aim), *rule, (x, y), duty, max(self._aim - stay, 0))
+            for rule, (x, y, rank, stay, duty) in zip(rules, np.array(found).tolist(), strict=True)
+        ]
+
+    def settle(self, choice: Choice, thriftily: bool = False) -> Rounds[Trial]:
         """Short of the aim only the chance counts, and a circle shrinks to a point for next to no
-        gain. If it may still meet the target, and so be compared, widen it at the same chance."""
-        rule, launch = self.settle(choice)
-        stay = float(np.mean(self.fly(rule, launch).outcome == Outcome.INSIDE))
-        wanted = self.grid.problem.goal.probability
-        if not 2 * wanted - self._aim <= stay < self._aim:
-            return rule, launch
+        gain. If it may still meet the target, and so be compared, `thriftily` widens it at the
+        same chance."""
+        family, score = choice.family, choice.score
+        rungs = [0.0] if score.is_free else [r for r in _LADDER if r >= 0 or score.meets_aim]
+        cautions = [choice.caution + rung for rung in rungs]
+        launch_of = partial(self._cheapest_launch, choice) if score.meets_aim else None
+        trials = yield from self._correct(family, cautions, launch_of or self.safest_launch)
+        goal = self.grid.problem.goal
+        if launch_of and not goal.launch and self._best(trials).values.stay < self._aim:
+            cautions = [self._best(trials).caution + rung for rung in _LADDER[1:-1]]
+            trials += yield from self._correct(family, cautions, self.safest_launch)
+        stay = float(self._best(trials).values.stay)
+        if not (thriftily and 2 * goal.probability - self._aim <= stay < self._aim):
+            return self._best(trials)
         content = copy(self)
-        content._aim = max(stay - _SAME_CHANCE, min(stay, wanted))
-        scored = (content._simulate(rule, launch), rule), content._correct(choice, None, launch)
-        return min(scored, key=lambda each: each[0].rank)[1], launch
+        content._aim = max(stay - _SAME_CHANCE, min(stay, goal.probability))
+        return content._best((yield from content._refine(family, trials)))
 
     def safest_launch(self, rule: Rule) -> Point:
         stay, _, share_inside = rule.values
         # Among equals, the most open water.
-        openness = self.grid.legs[0].signed_distance / self.grid.widest_clearance
+        openness = self.grid.clearance / self.grid.widest_clearance
         return self._launch(self.grid, -stay - WORTH_OF_TIME * share_inside - 1e-6 * openness)
 
     def fly(self, rule: Rule, launch: Point) -> Voyages:
         """Always in the same noise, so that chance hardly blurs a comparison."""
         return self._fleet.fly(rule, launch, self._gliders)
 
-    def _correct(self, choice: Choice, rule: Rule | None, launch: Point) -> tuple[Score, Rule]:
-        """Stride away from the mesh's caution until simulation crosses the aim, then bisect."""
-        rule = rule or choice.family(self.grid, choice.caution)
-        least = self._simulate(rule, launch)
-        meets = least.meets_aim
-        near = choice.caution
-        far = None
-        step = -_FIRST_STEP if meets else _FIRST_STEP
-        while far is None or abs(far - near) > _FINEST_STEP:
-            caution = min(max(near + step, 0), 1) if far is None else (near + far) / 2
-            if caution == near:
-                break
-            score = self._simulate(tried := choice.family(self.grid, caution), launch)
-            if score.rank < least.rank:
-                rule = tried
-                least = score
-            if score.meets_aim == meets:
-                near = caution
-                step = 2 * step
-            else:
-                far = caution
-        return least, rule
+    def _cheapest_launch(self, choice: Choice, rule: Rule) -> Point:
+        """The fine mesh may cheapen the launch, but not at the cost of safety."""
+        values = rule.values
+        least = min(values_at(self.grid, values, choice.launch).stay, values.stay.max())
+        return self._launch(self.grid, self.grid.problem.cost(values) + (values.stay < least))
+
+    def _correct(
+        self, family: Family, cautions: list[float], launch_of: Callable[[Rule], Point]
+    ) -> Rounds[list[Trial]]:
+        trials = yield from self._simulate(family, cautions, launch_of)
+        return (yield from self._refine(family, trials))
+
+    def _refine(self, family: Family, trials: list[Trial]) -> Rounds[list[Trial]]:
+        while cautions := self._next_cautions(trials):
+            launch_of = partial(_same_launch, self._best(trials).launch)
+            trials = trials + (yield from self._simulate(family, cautions, launch_of))
+        return trials
+
+    def _next_cautions(self, trials: list[Trial]) -> list[float]:
+        """Further out until simulation crosses the aim, and then round the crossing."""
+        high = self._best(trials)
+        score = self._score(high.values)
+        if not score.meets_aim:
+            most = max(trial.caution for trial in trials)
+            return [most + stride for stride in _STRIDES if most < 1]
+        if score.is_free or high.caution == 0:
+            return []
+        if not (lower := [trial for trial in trials if trial.caution < high.caution]):
+            return [high.caution - stride for stride in _STRIDES]
+        low = max(lower, key=lambda trial: trial.caution)
+        gap = high.caution - low.caution
+        cheap, dear = (self.grid.problem.cost(trial.values) for trial in (low, high))
+        if gap <= 1.25 * _FINEST_STEP or cheap >= (1 - _SAME_COST) * dear:
+            return []
+        # The odds of staying grow about exponentially with the caution.
+        chances = np.clip([self._aim, low.values.stay, high.values.stay], 1e-4, 1 - 1e-4)
+        aim, *odds = special.logit(chances)
+        crossing = np.interp(aim, odds, [low.caution, high.caution])
+        count = min(math.ceil(gap / _FINEST_STEP) - 1, 3)
+        step = min(max(gap / 6, _FINEST_STEP), gap / (count + 1))
+        first = crossing - step * (count - 1) / 2
+        first = min(max(first, low.caution + step), high.caution - count * step)
+        return [float(first + n * step) for n in range(count)]
+
+    def _simulate(
+        self, family: Family, cautions: list[float], launch_of: Callable[[Rule], Point]
+    ) -> Rounds[list[Trial]]:
+        def start(caution: float) -> tuple[Rule, Point]:
+            rule = family(self.grid, caution)
+            return rule, launch_of(rule)
+
+        cautions = sorted({min(max(caution, 0.0), 1.0) for caution in cautions})
+        flights = (
+            self._fleet.fly_apart(partial(start, caution), self._gliders, GLIDERS_IN_A_BLOCK)
+            for caution in cautions
+        )
+        return [
+            Trial(caution, voyages.launch, values_of(voyages, self.grid.problem))
+            for caution, voyages in zip(cautions, (yield from together(*flights)), strict=True)
+        ]
+
+    def _best(self, trials: list[Trial]) -> Trial:
+        return min(trials, key=lambda trial: self._score(trial.values).rank)
 
     def _launch(self, grid: PlanningGrid, costs: Floats) -> Point:
         """The goal's launch, or the node of least cost among those that are not hard by an edge."""
@@ -178,13 +232,6 @@ class Tuner:
         node = np.where(first.signed_distance >= berth, costs, np.inf).argmin()
         return float(grid.mesh.nodes[0][node]), float(grid.mesh.nodes[1][node])
 
-    def _simulate(self, rule: Rule, launch: Point) -> Score:
-        voyages = self.fly(rule, launch)
-        times = self.grid.times
-        stay = np.mean(voyages.outcome == Outcome.INSIDE)
-        share_inside = voyages.time_inside.mean() / (times[-1] - times[0])
-        return self._score(ValueMaps(*np.array([stay, voyages.effort, share_inside])))
-
     def _score(self, values: ValueMaps) -> Score:
         return Score(float(self._rank(values)), bool(values.stay >= self._aim))
 
@@ -194,6 +241,16 @@ class Tuner:
         cost = self.grid.problem.cost(values)
         missing = _PRICE_OF_MISSING - values.stay - WORTH_OF_TIME * values.share_inside
         return np.where(values.stay >= self._aim, cost - 1e-3 * values.stay, missing + 5e-4 * cost)
+
+
+def _same_launch(launch: Point, rule: Rule) -> Point:
+    return launch
+
+
+def values_of(voyages: Voyages, problem: Problem) -> ValueMaps:
+    times = problem.goal.surfacings
+    share_inside = voyages.time_inside.mean() / (times[-1] - times[0])
+    return ValueMaps(*np.array([voyages.stay, voyages.effort, share_inside]))
 
 
 def values_at(grid: PlanningGrid, values: ValueMaps, point: Point) -> ValueMaps:

@@ -102,3 +102,15 @@ def test_it_keeps_off_land_and_a_thin_fence_and_a_missed_call_loops_in_clear_wat
         loop = (np.array([place(km), *points, points[0]]) - CENTER) / (KM_EAST, KM_NORTH)
         assert shapely.LineString(loop).within(shapely.Point(0, 0).buffer(20))
         assert loop[:, 0].max() < 0
+
+
+def test_each_size_of_the_error_moves_as_it_does_among_the_others():
+    errors = ErrorModel(size=1.0, memory=2.0, size_factor=1.8, sigma=0.2)
+    span = errors.span(0, 0.5)
+    mesh = Mesh(Frame(), np.linspace(-9, 9, 21), np.linspace(-8, 8, 17))
+    every = Estimates(errors, 1)
+    values = np.random.default_rng(0).random((2, *mesh.shape, every.padded), np.float32)
+    whole = Transition(every, mesh, span, 0.5)(values)
+    for size, lanes in enumerate(np.split(np.arange(every.count), 3)):
+        one = Transition(Estimates(errors, 1, slice(size, size + 1)), mesh, span, 0.5)
+        np.testing.assert_allclose(one(values[..., lanes]), whole[..., lanes], rtol=1e-5)

@@ -7,6 +7,7 @@ from api_schemas.studies.loiter_plan import LoiterPlanSpec
 from tests.support import seas
 from tests.worker.studies.test_loiter_plan import CENTER, circle
 from worker.flows import build_flow
+from worker.numerics.rounds import alone
 from worker.planning.fleet import Fleet
 from worker.planning.grid import PlanningGrid
 from worker.planning.rules import Homing
@@ -37,6 +38,8 @@ def test_a_circle_that_only_just_meets_the_target_does_not_shrink_to_a_point(tmp
     first = tuner_for(0.5)
     safest, _ = figures(first, circles(first.grid, 1))
     tuner = tuner_for(safest - 0.005)
-    stay, duty = figures(tuner, tuner.settle_thriftily(tuner.judge(circles, 1))[0])
+    (point,) = alone(tuner.judge([(circles, 1)]))
+    settled = alone(tuner.settle(point, thriftily=True))
+    stay, duty = figures(tuner, circles(tuner.grid, settled.caution))
     assert stay >= safest - 0.0025
     assert duty < 0.95

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from api_schemas.frame import Frame
 from api_schemas.regions import Bounds
 from api_schemas.sphere import KM_PER_DEGREE, near_meridian
-from api_schemas.studies.loiter_plan import MOST_FORECAST_VALUES
+from api_schemas.studies.loiter_cost import MOST_FORECAST_VALUES
 from worker.model.datasets import StoredDataset
 from worker.model.learning.belief import Floats
 from worker.model.learning.lookahead import Axis, Currents

@@ -37,7 +37,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def of_arrays(cls, arrays: Arrays) -> "Tables":
-        return cls(*(np.asarray(arrays[f"adaptive_{name}"]) for name in cls._fields))
+        return cls(*(unmapped(arrays[f"adaptive_{name}"]) for name in cls._fields))
 
     def outputs(self, frame: Frame) -> dict[str, Output]:
         lattice = "surfacing", "adaptive_cost_y", "adaptive_cost_x", "lane"
@@ -196,6 +196,11 @@ class Policy:
         lanes = self.tables.cost.shape[-1]
         shares = np.empty((2, math.isqrt(lanes)))
         return Scratch(np.empty((looks, 3, 2)), shares, np.empty(lanes, np.uint32), np.empty(lanes))
+
+
+def unmapped(table: Any) -> Any:
+    """A memory map as a plain array, which is quicker to index. `Pieces` stay unjoined."""
+    return np.asarray(table) if isinstance(table, np.ndarray) else table
 
 
 def clearance_of(frame: Frame, distance: NDArray[np.float32], x: Floats, y: Floats) -> Clearance:

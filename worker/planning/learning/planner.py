@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import ndimage
 
 from api_schemas.stepping import count_steps
-from api_schemas.studies.loiter_plan import MOST_LOOKS, lattice_nodes
+from api_schemas.studies.loiter_cost import MOST_LOOKS, lattice_nodes
 from api_schemas.vehicles import Mode
 from worker.kernels.compiler import Floats
 from worker.kernels.lattices import learning as kernels
@@ -17,10 +17,12 @@ from worker.model.learning.belief import Span
 from worker.model.learning.forecast import axis_of
 from worker.model.learning.lookahead import PLACE, Clearance, Dive, distance_at
 from worker.model.learning.policy import RISK_STEPS, Policy, Tables, clearance_of
+from worker.model.results import Arrays
 from worker.numerics.mesh import Mesh, sides_of, widened
 from worker.planning.chart import Chart
 from worker.planning.hazards import surfacing_shares
 from worker.planning.learning.estimates import Estimates, Singles, Transition
+from worker.planning.learning.sizes import BySize
 from worker.planning.problem import Problem
 
 # The layers of a table: what is minimised, the chance of a loss, and the modes' own costs.
@@ -40,27 +42,24 @@ class Objective(Protocol):
     """What a plan is for. Costs are in the unit of its modes' costs."""
 
     def loss(self, leg: int) -> float:
-        """The cost of a loss in this leg, or of not having finished by the last surfacing."""
+        """The cost of a loss in this leg, or of not having finished by the last surfacing. Nothing
+        that may follow the leg costs more."""
 
     def finish(self, surfacing: int, mesh: Mesh, values: Singles) -> None:
         """Overwrite [layer, y, x, lane] wherever the mission is over at this surfacing."""
 
 
-class Solution(NamedTuple):
-    policy: Policy
-    first: Singles  # [layer, y, x, lane]: what follows the first leg
-
-
 # Yields [layer, y, x, lane] at each surfacing from the last to the second, to be changed in place.
-Sweep = Generator[Singles, None, Solution]
+# It returns `cost` and `risk` as in `Tables`, and `first`: every layer after the first leg.
+Sweep = Generator[Singles, None, Arrays]
 
 
-def finished(sweep: Sweep) -> Solution:
+def finished(sweep: Sweep) -> Arrays:
     try:
         next(sweep)
     except StopIteration as end:
-        solution: Solution = end.value
-        return solution
+        tables: Arrays = end.value
+        return tables
     raise ValueError("This sweep has surfacings left.")
 
 
@@ -98,31 +97,33 @@ class Planner:
         carried = self._errors.size_at(times[-1]) * interval
         self.mesh = area if chart else self._lay_lattice(area, carried)
         self._barred = 1 - surfacing_shares(problem.domain.no_surfacing, self.mesh)
-        self._estimates = Estimates(self._errors, times[-1])
-        self._waters = [self._open_waters(leg) for leg in range(len(self._distances))]
-        self._paths = [self._trace(leg) for leg in range(len(times) - 1)]
-        self._transitions = dict[tuple[int, float], tuple[Span, Transition]]()
+        self.sizes = range(len(self._errors.scales))
+        self._waters = dict[int, _Waters]()
+        self._paths = dict[int, Singles]()
+        self._transitions = dict[tuple[int, int, float], tuple[Span, Transition]]()
 
-    def solve(self, objective: Objective, layers: int = 3) -> Solution:
+    def solve(self, objective: Objective, size: int, layers: int = 3) -> Arrays:
         """With one layer it is quicker, and the policy can act but cannot give its chances."""
-        sweep = self.sweep(objective.loss, layers)
-        for surfacing in range(len(self._paths), 0, -1):
+        sweep = self.sweep(objective.loss, size, layers)
+        for surfacing in range(len(self.times) - 1, 0, -1):
             objective.finish(surfacing, self.mesh, next(sweep))
         return finished(sweep)
 
-    def sweep(self, loss: Callable[[int], float], layers: int) -> Sweep:
-        legs = len(self._paths)
-        lanes = self._estimates.count
+    def sweep(self, loss: Callable[[int], float], size: int, layers: int) -> Sweep:
+        """For one size of the error. No leg leads from one size to another."""
+        legs = len(self.times) - 1
+        estimates = Estimates(self._errors, self.times[-1], slice(size, size + 1))
+        lanes = estimates.count
         thrusts, costs = self._actions()
         cost = np.empty((legs, *self.mesh.shape, lanes), np.uint16)
         risk = np.empty_like(cost[: legs if layers > RISK else 0], np.uint8)
-        prices = np.empty((legs, 2))
-        scratch = np.empty((2, self._estimates.padded), np.float32)
+        units = self._prices(loss)[:, 0].astype(np.float32)
+        scratch = np.empty((2, estimates.padded), np.float32)
 
         def losses(leg: int) -> Singles:
             return np.array([loss(leg), 1, 0][:layers], np.float32)
 
-        values = np.empty((layers, *self.mesh.shape, self._estimates.padded), np.float32)
+        values = np.empty((layers, *self.mesh.shape, estimates.padded), np.float32)
         values[:] = losses(legs)[:, None, None, None]
         measured = None
         for leg in reversed(range(legs)):
@@ -131,39 +132,48 @@ class Planner:
             if self.problem.domain.no_surfacing:
                 barred = self._barred[..., None].astype(np.float32)
                 values += barred * (losses(leg)[:, None, None, None] - values)
-            span, transition = self._transition(leg)
+            span, transition = self._transition(leg, estimates)
             after = transition(np.maximum(values, _TINY, out=values))
-            prices[leg] = max(after[COST].max(), 1) / _COST_STEPS, loss(leg)
-            cost[leg] = np.rint(after[COST, ..., :lanes] / np.float32(prices[leg, 0]))
+            cost[leg] = np.rint(after[COST, ..., :lanes] / units[leg])
             if layers > RISK:
                 risk[leg] = np.rint(RISK_STEPS * np.sqrt(after[RISK, ..., :lanes].clip(0, 1)))
             if measured != (wanted := (self._chart_of(leg), id(span))):
-                margins = self._margins(leg, span)
+                margins = self._margins(leg, span, estimates)
                 least = margins.min(axis=-1)
                 measured = wanted
-            paths = self._paths[leg].astype(np.float64)
+            paths = self._trace(leg).astype(np.float64)
             now = np.float32(self._dive(leg).share) * costs[:layers]
-            before = np.zeros((layers, len(paths), self._estimates.padded), np.float32)
+            before = np.zeros((layers, len(paths), estimates.padded), np.float32)
             kernels.back_up(
                 paths, thrusts, now, losses(leg), margins, least, after, scratch, before
             )
             # Survival already counts a loss, so beyond an edge the nearest water's value serves.
-            values = before.take(self._waters[self._chart_of(leg)].nearest, axis=1)
+            values = before.take(self._open_waters(leg).nearest, axis=1)
+        return {"cost": cost, "risk": risk, "first": after[..., :lanes]}
+
+    def policy(self, loss: Callable[[int], float], sweeps: Sequence[Arrays]) -> Policy:
+        """From what the sweep of each size returned."""
+        cost: Any = BySize([tables["cost"] for tables in sweeps])
+        risk: Any = BySize([tables["risk"] for tables in sweeps])
         tables = Tables(
             modes=self._modes,
             looks=np.arange(1, self._looks + 1) / self._looks,
             chart=self._distances,
             chart_x=self.chart.mesh.x,
             chart_y=self.chart.mesh.y,
-            reaches=self._estimates.reaches,
-            prices=prices,
+            reaches=Estimates(self._errors, self.times[-1]).reaches,
+            prices=self._prices(loss),
             cost=cost,
             risk=risk,
             cost_x=self.mesh.x,
             cost_y=self.mesh.y,
         )
-        policy = Policy(self.times, self._errors, self._forecast, tables, kernels.decide)
-        return Solution(policy, after[..., :lanes])
+        return Policy(self.times, self._errors, self._forecast, tables, kernels.decide)
+
+    def _prices(self, loss: Callable[[int], float]) -> Floats:
+        """One leg is added to the greatest cost, as room for rounding."""
+        losses = np.array([loss(leg) for leg in range(len(self.times) - 1)])
+        return np.column_stack([(losses + 1) / _COST_STEPS, losses])
 
     def _lay_chart(self, area: Mesh, stride: float) -> Chart:
         """Finer than the lattice, since the lookahead reads it. No keep-out is left so thin that
@@ -197,7 +207,8 @@ class Planner:
         return clearance_of(mesh.frame, self._distances[self._chart_of(leg)], mesh.x, mesh.y)
 
     def _open_waters(self, leg: int) -> _Waters:
-        self._tick()
+        if (chart := self._chart_of(leg)) in self._waters:
+            return self._waters[chart]
         mesh = self.mesh
         places = np.transpose(mesh.nodes)
         clearance = self._clearance(leg)
@@ -206,7 +217,8 @@ class Planner:
         sampling = mesh.height, mesh.widths.mean()
         rows, columns = ndimage.distance_transform_edt(~is_open, sampling, False, True)
         numbers = is_open.cumsum().reshape(mesh.shape) - 1
-        return _Waters(np.ascontiguousarray(places[is_open.ravel()]), numbers[rows, columns])
+        waters = _Waters(np.ascontiguousarray(places[is_open.ravel()]), numbers[rows, columns])
+        return self._waters.setdefault(chart, waters)
 
     def _dive(self, leg: int) -> Dive:
         start, end = self.times[leg : leg + 2]
@@ -221,13 +233,14 @@ class Planner:
 
     def _trace(self, leg: int) -> Singles:
         """[node, current, look, row, (column, row)]."""
-        self._tick()
-        places = self._waters[self._chart_of(leg)].places
+        if leg in self._paths:
+            return self._paths[leg]
+        places = self._open_waters(leg).places
         paths = np.empty((len(places), len(self.problem.domain.layers), self._looks, 3, 2))
         kernels.trace_paths(self._forecast.currents, self._dive(leg), places, paths)
         firsts, steps = np.transpose([axis_of(self.mesh.x), axis_of(self.mesh.y)])
         paths[..., PLACE, :] -= firsts
-        return (paths / steps).astype(np.float32)
+        return self._paths.setdefault(leg, (paths / steps).astype(np.float32))
 
     def _actions(self) -> tuple[Floats, Singles]:
         """Their velocities, [action, (east, north, current)], and their costs, [layer, action]."""
@@ -243,23 +256,23 @@ class Planner:
             actions[:, 3:].T, np.float32, order="C"
         )
 
-    def _transition(self, leg: int) -> tuple[Span, Transition]:
+    def _transition(self, leg: int, estimates: Estimates) -> tuple[Span, Transition]:
         start, end = self.times[leg : leg + 2]
         errors = self._errors
         level = round(math.log(errors.size_at(end) / errors.size, _SAME_SIZE))
-        key = level, round(self._dive(leg).share, 4)
+        key = estimates.sizes.start, level, round(self._dive(leg).share, 4)
         if key not in self._transitions:
             steady = replace(errors, size=errors.size * _SAME_SIZE**level, growth=0.0)
             span = steady.span(start, end)
-            self._transitions[key] = span, Transition(self._estimates, self.mesh, span, end - start)
+            self._transitions[key] = span, Transition(estimates, self.mesh, span, end - start)
         return self._transitions[key]
 
-    def _margins(self, leg: int, span: Span) -> Singles:
+    def _margins(self, leg: int, span: Span, estimates: Estimates) -> Singles:
         dive = self._dive(leg)
         white = dive.white / (dive.step * dive.looks)
-        lanes = self._estimates.by_lane(span.innovation(span.settled_variances()) - white)
+        lanes = estimates.by_lane(span.innovation(span.settled_variances()) - white)
         lanes[:, :2] *= span.felt / np.array(self.mesh.frame.unit_lengths(self.mesh.y.mean()))
-        shape = self._looks, *self.mesh.shape, self._estimates.padded
+        shape = self._looks, *self.mesh.shape, estimates.padded
         margins = np.full(shape, kernels.CLEAR, np.float32)
         kernels.measure_margins(
             self._clearance(leg), dive, self.mesh.x, self.mesh.y, lanes, margins

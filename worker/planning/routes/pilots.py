@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from worker.kernels.compiler import Floats
 from worker.kernels.stepping.swarm import Swarm
 from worker.model.learning.belief import Belief
 from worker.model.learning.policy import Decisions, Policy
+from worker.model.results import Arrays
 from worker.model.routes import Stage, is_within
 from worker.planning.hazards import may_surface
 from worker.planning.learning.rule import Learning
@@ -30,6 +32,20 @@ _TRACKS = 100
 _RETIRED = -1  # in place of an Outcome
 # The sine of the most that a glider turns off its line against a current, so that it still gains.
 _MOST_CORRECTION = 0.9
+
+
+class Log(NamedTuple):
+    visits: Floats  # [destination, glider]: from the start
+    spent: Floats  # [mode, glider]: time under way
+    fates: NDArray[np.int8]
+    at_recovery: Floats  # [glider, (x, y)]: NaN if lost
+    tracks: Floats  # [glider, surfacing, (x, y)], for the first few
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Arrays]) -> "Log":
+        axes = {"visits": 1, "spent": 1, "fates": 0, "at_recovery": 0}
+        joined = {name: np.concatenate([b[name] for b in blocks], axes[name]) for name in axes}
+        return cls(**joined, tracks=blocks[0]["tracks"])
 
 
 class Logbook:
@@ -52,11 +68,15 @@ class Logbook:
         self._steering = steering
         self._recovery = recovery
         self._bound_for = np.zeros(count, np.intp)
-        self.visits = np.full((len(goals), count), np.nan)  # from the start
-        self.spent = np.zeros((len(self._modes), count))  # time under way, by mode
+        self.visits = np.full((len(goals), count), np.nan)
+        self.spent = np.zeros((len(self._modes), count))
         self.fates = np.full(count, Fate.LATE, np.int8)
         self.tracks = np.full((min(count, _TRACKS), len(self._times), 2), np.nan)
-        self.at_recovery = np.full((count, 2), np.nan)  # NaN if lost
+        self.at_recovery = np.full((count, 2), np.nan)
+
+    def arrays(self) -> Arrays:
+        """The fields of a `Log`."""
+        return {name: getattr(self, name) for name in Log._fields}
 
     def pilot(self) -> Pilot:
         steer = self._steering(self._bound_for)

@@ -3,8 +3,9 @@ transit, and a fine one round itself, the approach. All go back through the legs
 trade values at each surfacing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,12 @@ from api_schemas.vehicles import Mode
 from worker.flows.regions import shape_of, signed_distance
 from worker.kernels.compiler import Floats
 from worker.model.learning.policy import Policy
+from worker.model.results import Arrays
 from worker.model.routes import Stage, is_within
 from worker.numerics.mesh import Mesh, sides_of, widened
+from worker.numerics.rounds import Rounds
 from worker.planning.learning.estimates import Singles, linear_weights
-from worker.planning.learning.planner import COST, RISK, Planner, finished
+from worker.planning.learning.planner import COST, RISK, Planner, Sweep, finished
 from worker.planning.problem import Problem
 from worker.planning.routes.waterways import Waterways
 
@@ -40,6 +43,7 @@ _APPROACH_STRIDES = 1.5
 _RIM_STRIDES = 1.25
 # In cells: two places near one wall, whose ways differ by this much, are on opposite sides of it.
 _OTHER_SIDE = 8.0
+_TABLES = "cost", "risk"
 
 
 class Arriving(NamedTuple):
@@ -54,48 +58,83 @@ class Arriving(NamedTuple):
         return _LOSS + 2 * self.late + self.farthest + self.legs - leg
 
 
-def plan_route(
-    problem: Problem, ways: Waterways, stride: float, thrifty: bool, tick: Callable[[], None]
-) -> list[Stage]:
+class RoutePlanner:
     """For the least energy if `thrifty`, and else the least time. `stride` is how far a leg may go
     over the ground."""
-    legs = len(problem.goal.surfacings) - 1
-    count = len(ways.goals)
-    modes = _priced(problem, thrifty)
-    left = [
-        _LEFT_TO_GO * (to_go + sum(ways.lengths[stage + 1 :])) / ways.flight
-        for stage, to_go in enumerate(ways.to_go)
-    ]
-    late = legs * (_MISSED_DEADLINE if thrifty else _OUT_OF_TIME)
-    prices = Arriving(legs, late, float(np.max(left)))
-    coarse = _transit_lattice(ways, transit_nodes(legs, count), stride)
-    reach = max(_APPROACH_CELLS * coarse.cell, _APPROACH_STRIDES * stride)
 
-    def planner_on(lattice: Mesh) -> Planner:
-        return Planner(problem, modes, lattice, tick, ways.thickened(lattice))
+    def __init__(
+        self,
+        problem: Problem,
+        ways: Waterways,
+        stride: float,
+        thrifty: bool,
+        tick: Callable[[], None],
+    ) -> None:
+        legs = len(problem.goal.surfacings) - 1
+        modes = _priced(problem, thrifty)
+        self._ways = ways
+        self._left = [
+            _LEFT_TO_GO * (to_go + sum(ways.lengths[stage + 1 :])) / ways.flight
+            for stage, to_go in enumerate(ways.to_go)
+        ]
+        late = legs * (_MISSED_DEADLINE if thrifty else _OUT_OF_TIME)
+        self._prices = Arriving(legs, late, float(np.max(self._left)))
+        coarse = _transit_lattice(ways, transit_nodes(legs, len(ways.goals)), stride)
+        reach = max(_APPROACH_CELLS * coarse.cell, _APPROACH_STRIDES * stride)
 
-    transit = planner_on(coarse)
-    pairs = list[_Pair]()
-    for stage, aim in enumerate(ways.aims):
-        approach = planner_on(_approach_lattice(coarse, aim, reach + _RIM_STRIDES * stride))
-        far, near = (_Part(each, ways, stage, prices, coarse) for each in (transit, approach))
-        pairs.append(_Pair(far, near, _square(coarse, aim, reach)))
-    for surfacing in range(legs, 0, -1):
-        onward = None
-        for pair, rest in zip(pairs[::-1], left[::-1], strict=True):
-            onward = pair.step(onward, late + rest if surfacing == legs else None)
-    return [pair.stage() for pair in pairs]
+        def planner_on(lattice: Mesh) -> Planner:
+            return Planner(problem, modes, lattice, tick, ways.thickened(lattice))
+
+        rimmed = reach + _RIM_STRIDES * stride
+        self._transit = planner_on(coarse)
+        self._approaches = [planner_on(_approach_lattice(coarse, aim, rimmed)) for aim in ways.aims]
+        self._zones = [_square(coarse, aim, reach) for aim in ways.aims]
+
+    def solve(self) -> Rounds[Sequence[Arrays]]:
+        return (yield [partial(self._solve, size) for size in self._transit.sizes])
+
+    def _solve(self, size: int) -> Arrays:
+        """Every lattice's tables, for one size of the error."""
+        prices = self._prices
+        coarse = self._transit.mesh
+        pairs = list[_Pair]()
+        for stage, (approach, zone) in enumerate(zip(self._approaches, self._zones, strict=True)):
+            far, near = (
+                _Part(each, each.sweep(prices.loss, size, layers=2), self._ways, stage, coarse)
+                for each in (self._transit, approach)
+            )
+            pairs.append(_Pair(far, near, zone))
+        for surfacing in range(prices.legs, 0, -1):
+            onward = None
+            for pair, rest in zip(pairs[::-1], self._left[::-1], strict=True):
+                onward = pair.step(onward, prices.late + rest if surfacing == prices.legs else None)
+        sweeps = [finished(part.sweep) for pair in pairs for part in pair.parts]
+        return {f"{name}_{n}": each[name] for n, each in enumerate(sweeps) for name in _TABLES}
+
+    def stages(self, solved: Sequence[Arrays]) -> list[Stage]:
+        """From the tables of each size."""
+
+        def policy(planner: Planner, lattice: int) -> Policy:
+            """Its lookahead is on the true chart."""
+            sweeps = [{name: size[f"{name}_{lattice}"] for name in _TABLES} for size in solved]
+            found = planner.policy(self._prices.loss, sweeps)
+            return replace(found, tables=found.tables._replace(chart=self._ways.distances))
+
+        return [
+            Stage(policy(self._transit, 2 * n), policy(approach, 2 * n + 1), self._zones[n])
+            for n, approach in enumerate(self._approaches)
+        ]
 
 
 class _Part:
     """One lattice's recursion, on the way to one destination."""
 
     def __init__(
-        self, planner: Planner, ways: Waterways, stage: int, prices: Arriving, coarse: Mesh
+        self, planner: Planner, sweep: Sweep, ways: Waterways, stage: int, coarse: Mesh
     ) -> None:
         self.mesh = mesh = planner.mesh
         self._ways = ways
-        self._sweep = planner.sweep(prices.loss, layers=2)
+        self.sweep = sweep
         self._walls = _wall_sides(
             ways.sample(np.max(planner.chart.distinct, axis=0), mesh) > 0,
             ways.sample(ways.to_go[stage], mesh) / mesh.cell,
@@ -110,7 +149,7 @@ class _Part:
     def step(self, onward: Singles | None, unfinished: Floats | None) -> Singles:
         """[layer, node, lane] at the surfacing before the last one that was given. `onward` is the
         same for the next destination's transit, and `unfinished` maps the cost at the end."""
-        whole = next(self._sweep)
+        whole = next(self.sweep)
         if unfinished is not None:
             whole[COST] = self._ways.sample(unfinished, self.mesh)[..., None]
             whole[RISK] = 1
@@ -121,30 +160,20 @@ class _Part:
         values[:, self._ends] += self._shares * (later - values[:, self._ends])
         return values
 
-    def policy(self) -> Policy:
-        """Its lookahead is on the true chart."""
-        policy = finished(self._sweep).policy
-        return replace(policy, tables=policy.tables._replace(chart=self._ways.distances))
-
 
 class _Pair:
     def __init__(self, transit: _Part, approach: _Part, zone: Bounds) -> None:
-        self._parts = transit, approach
-        self._zone = zone
+        self.parts = transit, approach
         self._inner = np.flatnonzero(is_within(zone, *transit.mesh.nodes))
         self._rim = np.flatnonzero(~is_within(zone, *approach.mesh.nodes))
         self._from_approach = _Reading(approach.mesh, transit.mesh, self._inner)
         self._from_transit = _Reading(transit.mesh, approach.mesh, self._rim)
 
     def step(self, onward: Singles | None, unfinished: Floats | None) -> Singles:
-        transit, approach = (part.step(onward, unfinished) for part in self._parts)
+        transit, approach = (part.step(onward, unfinished) for part in self.parts)
         transit[:, self._inner] = self._from_approach(approach)
         approach[:, self._rim] = self._from_transit(transit)
         return transit
-
-    def stage(self) -> Stage:
-        transit, approach = (part.policy() for part in self._parts)
-        return Stage(transit, approach, self._zone)
 
 
 class _Reading:

@@ -1,24 +1,27 @@
 """The strategy that learns: its objective, the tuning of its one price, and its launch maps."""
 
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas.base import Point
-from api_schemas.outcomes import Outcome
 from worker.kernels.compiler import Floats
 from worker.model.learning import lookahead
+from worker.model.results import Arrays
 from worker.numerics.mesh import Mesh
+from worker.numerics.rounds import Rounds, alone
 from worker.planning.chart import Chart
 from worker.planning.fleet import Fleet
 from worker.planning.hazards import may_surface
 from worker.planning.learning.estimates import Singles
-from worker.planning.learning.planner import EFFORT, Planner, Solution
+from worker.planning.learning.planner import EFFORT, Planner
 from worker.planning.learning.rule import Learning
 from worker.planning.problem import Problem
-from worker.planning.tuning import LAUNCH_BERTH, WORTH_OF_TIME, aim_for, tuning_gliders
+from worker.planning.tuning import LAUNCH_BERTH, WORTH_OF_TIME, aim_for, tuning_gliders, values_of
 
 # The error is never just as assumed, so risk is not spent for a trifle: all that is allowed must
 # save at least this share of the legs, and this many more. That sets the least penalty.
@@ -29,6 +32,7 @@ _PENALTY_FACTORS = (1, 3, 9, 27)
 _WORTH_OF_DUTY = 0.1
 # Each leg that a loss cuts off costs this, or else leaving early would pass for a saving.
 _LOST_LEG = 0.5
+_TUNING_BLOCK = 1000
 
 
 @dataclass(frozen=True)
@@ -53,38 +57,71 @@ class Staying:
 class Adaptive(NamedTuple):
     rule: Learning
     launch: Point
-    penalty: float
-    chart: Chart
-    stay: Floats  # [y, x], by launch point
-    duty: Floats
+    objective: Staying
+    efforts: Singles  # [y, x, lane], after the first leg
 
 
 def adaptive(problem: Problem, mesh: Mesh, fleet: Fleet, tick: Callable[[], None]) -> Adaptive:
-    """The least penalty that keeps the wanted chance in simulation. The maps are on `mesh`."""
+    """In this process alone."""
     planner = Planner(problem, problem.dynamics.modes, mesh, tick)
-    times = problem.goal.surfacings
-    legs = len(times) - 1
-    wanted = problem.goal.probability
+    return adaptive_of(planner, alone(tune_adaptive(planner, fleet)))
+
+
+def tune_adaptive(planner: Planner, fleet: Fleet) -> Rounds[Arrays]:
+    """The least penalty that keeps the wanted chance in simulation."""
+    problem = planner.problem
+    legs = len(planner.times) - 1
     gliders = tuning_gliders(problem, lasting=True)
-    least = (_LEAST_SAVING * legs + _LEAST_LEGS_SAVED) / (1 - wanted)
+    least = (_LEAST_SAVING * legs + _LEAST_LEGS_SAVED) / (1 - problem.goal.probability)
+
+    def solve(objective: Staying, size: int, layers: int) -> Arrays:
+        tables = planner.solve(objective, size, layers)
+        return {f"{name}_{size}": values for name, values in tables.items()}
+
+    def solved(objective: Staying, layers: int) -> Rounds[Sequence[Arrays]]:
+        return (yield [partial(solve, objective, size, layers) for size in planner.sizes])
+
+    def start(objective: Staying, parts: Sequence[Arrays]) -> tuple[Learning, Point]:
+        rule = _rule(planner, objective, parts)
+        return rule, _launch(problem, planner.chart, rule)
+
+    # The least penalty mostly serves, so it is solved in full at once.
+    parts = first = yield from solved(Staying(legs, least), layers=3)
     scores = dict[tuple[Staying, Point], float]()
     for factor in _PENALTY_FACTORS:
         objective = Staying(legs, factor * least)
-        rule = Learning(planner.solve(objective, layers=1).policy, problem.dynamics.belief)
-        launch = _launch(problem, planner.chart, rule)
-        voyages = fleet.fly(rule, launch, gliders)
-        stay = float(np.mean(voyages.outcome == Outcome.INSIDE))
+        if scores:
+            parts = yield from solved(objective, layers=1)
+        voyages = yield from fleet.fly_apart(
+            partial(start, objective, parts), gliders, _TUNING_BLOCK
+        )
+        launch = voyages.launch
+        stay, effort, lasts = values_of(voyages, problem)
         if stay >= aim_for(problem, gliders):
             break
-        lasts = float(voyages.time_inside.mean()) / (times[-1] - times[0])
-        scores[objective, launch] = stay + WORTH_OF_TIME * lasts - _WORTH_OF_DUTY * voyages.effort
+        scores[objective, launch] = float(stay + WORTH_OF_TIME * lasts - _WORTH_OF_DUTY * effort)
     else:
         objective, launch = max(scores, key=scores.__getitem__)
-    del rule
-    solution = planner.solve(objective)
-    rule = Learning(solution.policy, problem.dynamics.belief)
-    maps = _launch_maps(rule, solution, objective, mesh)
-    return Adaptive(rule, launch, objective.penalty, planner.chart, *maps)
+    parts = first if objective.penalty == least else (yield from solved(objective, layers=3))
+    chosen = {"penalty": np.array(objective.penalty), "launch": np.array(launch)}
+    return ChainMap(chosen, *parts)  # type: ignore[arg-type]
+
+
+def adaptive_of(planner: Planner, tuned: Arrays) -> Adaptive:
+    """From what `tune_adaptive` returns."""
+    objective = Staying(len(planner.times) - 1, float(tuned["penalty"]))
+    rule = _rule(planner, objective, [tuned] * len(planner.sizes))
+    efforts = np.concatenate([tuned[f"first_{size}"][EFFORT] for size in planner.sizes], axis=-1)
+    x, y = tuned["launch"].tolist()
+    return Adaptive(rule, (x, y), objective, efforts)
+
+
+def _rule(planner: Planner, objective: Staying, parts: Sequence[Arrays]) -> Learning:
+    sweeps = [
+        {name: part[f"{name}_{size}"] for name in ("cost", "risk")}
+        for size, part in enumerate(parts)
+    ]
+    return Learning(planner.policy(objective.loss, sweeps), planner.problem.dynamics.belief)
 
 
 def _launch(problem: Problem, chart: Chart, rule: Learning) -> Point:
@@ -102,14 +139,14 @@ def _launch(problem: Problem, chart: Chart, rule: Learning) -> Point:
     return float(x[node]), float(y[node])
 
 
-def _launch_maps(
-    rule: Learning, solution: Solution, objective: Staying, mesh: Mesh
-) -> tuple[Floats, Floats]:
+def launch_maps(plan: Adaptive, mesh: Mesh) -> tuple[Floats, Floats]:
+    """The chance of staying and the duty, as [y, x] by launch point."""
+    rule, _, objective, efforts = plan
     decisions = rule.first_decisions(0, *mesh.nodes)
     answers = decisions.answers.T
     stay = rule.policy.chances(decisions)
     ends = answers[lookahead.TABLE_X], answers[lookahead.TABLE_Y]
-    later = rule.policy.expect(solution.first[EFFORT], decisions, *ends)
+    later = rule.policy.expect(efforts, decisions, *ends)
     first = decisions.dive.costs[np.nan_to_num(decisions.modes).astype(np.intp)]
     flown = first + answers[lookahead.SURVIVAL] * later
     # What the cost holds beyond the flying and the penalty is for the legs cut off.

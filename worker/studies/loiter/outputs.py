@@ -1,15 +1,14 @@
-"""A loiter plan's arrays: from each chunk's rules, and then as the result's outputs."""
+"""A loiter plan's arrays: from its rules, and then as the result's outputs."""
 
 import numpy as np
 
 from api_schemas.studies.loiter_plan import STRATEGIES, LoiterPlanSpec, LoiterPlanSummary
 from api_schemas.vehicles import FULL_SPEED, Mode
 from worker.kernels.compiler import Floats
-from worker.model.learning.policy import Policy, Tables
+from worker.model.learning.policy import Tables
 from worker.model.plans import Plan
 from worker.model.results import Arrays, Output
 from worker.model.shallows import shallows_outputs
-from worker.planning.chart import Chart
 from worker.planning.fleet import Voyages
 from worker.planning.grid import PlanningGrid
 from worker.planning.problem import Problem
@@ -19,20 +18,33 @@ from worker.studies.framework.study import outcome_output
 _TABLE = ("surfacing", "y", "x")
 
 
-def launch_arrays(chart: Chart, stay: Floats, duty: Floats, voyages: Voyages) -> Arrays:
+def launch_arrays(grid: PlanningGrid, stay: Floats, duty: Floats) -> Arrays:
     """Of the strategy that leads."""
-    inside = chart.distances(0) > 0
+    inside = grid.clearance > 0
     return {
         "stay_probability": np.where(inside, stay, np.nan),
         "duty": np.where(inside, duty, np.nan),
+    }
+
+
+def track_arrays(voyages: Voyages) -> Arrays:
+    return {
         "tracks": voyages.tracks,
         "track_flying": voyages.flying.astype(np.int8),
         "track_outcome": voyages.outcome[: len(voyages.tracks)],
     }
 
 
-def learning_arrays(policy: Policy) -> Arrays:
-    return {name: out.values for name, out in policy.tables.outputs(policy.forecast.frame).items()}
+def speed_arrays(grid: PlanningGrid) -> Arrays:
+    speeds = grid.sample_speeds()
+    return {
+        "overpowered": np.array([np.mean(speeds > grid.speed)]),
+        "peak_current": np.quantile(speeds, [0.99]),
+    }
+
+
+def safest_arrays(grid: PlanningGrid) -> Arrays:
+    return {"safest_chance": safest_rule(grid).chances}
 
 
 def optimal_arrays(grid: PlanningGrid, rule: Optimal) -> Arrays:
@@ -44,17 +56,13 @@ def optimal_arrays(grid: PlanningGrid, rule: Optimal) -> Arrays:
         moves.append(grid.displacement(leg, rule.table[leg], rule.modes[leg]))
         wet = np.all([layer.is_water(*grid.mesh.nodes, time) for layer in layers], axis=0)
         water.append(wet.reshape(grid.mesh.shape))
-    speeds = grid.sample_speeds()
     return {
         "heading": rule.table,
         "mode": rule.modes,
         "chance": rule.chances.clip(0, 1),
-        "best_chance": np.maximum(safest_rule(grid).chances, rule.chances).clip(0, 1),
         "clearance": np.array([leg.signed_distance for leg in grid.legs], np.float32),
         "move": np.array(moves),
         "water": np.array(water, np.int8),
-        "overpowered": np.array([np.mean(speeds > grid.speed)]),
-        "peak_current": np.quantile(speeds, [0.99]),
         "resolved": np.array([grid.blurs[0].resolved]),
     }
 
@@ -64,6 +72,7 @@ def outputs_of(
     problem: Problem,
     summary: LoiterPlanSummary,
     arrays: Arrays,
+    learnt: Tables | None,
     axes: dict[str, Output],
     place: str,
 ) -> dict[str, Output]:
@@ -80,7 +89,9 @@ def outputs_of(
         "waypoints": Output(np.empty((0, 2)), ("waypoint", "xy")),
         "heading": Output(arrays["heading"], _TABLE, "degree"),
         "chance": Output(arrays["chance"], _TABLE),
-        "best_chance": Output(arrays["best_chance"], _TABLE),
+        "best_chance": Output(
+            np.maximum(arrays["safest_chance"], arrays["chance"]).clip(0, 1), _TABLE
+        ),
         "clearance": Output(arrays["clearance"], _TABLE, frame.length_unit),
         "move": Output(arrays["move"], (*_TABLE, "xy"), place),
         "water": Output(arrays["water"], _TABLE),
@@ -96,8 +107,8 @@ def outputs_of(
         outputs["mode"] = Output(
             arrays["mode"], _TABLE, flags=tuple(map(_name_of, range(len(modes)), modes))
         )
-    if "adaptive_cost" in arrays:
-        outputs |= Tables.of_arrays(arrays).outputs(frame)
+    if learnt:
+        outputs |= learnt.outputs(frame)
         title = "By size of error, what `track` taught: time, chance, u, v and variance"
         belief = problem.dynamics.belief.as_array()
         outputs["belief"] = Output(belief, ("size", "belief_figure"), title=title)

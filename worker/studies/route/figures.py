@@ -10,11 +10,11 @@ from worker.flows.metric import distance
 from worker.flows.regions import shape_of, signed_distance
 from worker.kernels.compiler import Floats
 from worker.planning.problem import Problem
-from worker.planning.routes.pilots import Logbook
+from worker.planning.routes.pilots import Log
 from worker.studies.loiter.verdict import wilson_interval
 
 
-def passage(log: Logbook, problem: Problem) -> Passage:
+def passage(log: Log, problem: Problem) -> Passage:
     frame = problem.domain.forecast.frame
     modes = problem.dynamics.modes
     arrived = log.fates == Fate.ARRIVED
@@ -36,7 +36,7 @@ def passage(log: Logbook, problem: Problem) -> Passage:
     )
 
 
-def recovery(log: Logbook, goal: AnyRegion, frame: Frame, time: float, elapsed: float) -> Recovery:
+def recovery(log: Log, goal: AnyRegion, frame: Frame, time: float, elapsed: float) -> Recovery:
     afloat = np.isfinite(log.at_recovery[:, 0])
     x, y = log.at_recovery[afloat].T
     there = (log.visits[-1, afloat] <= elapsed) & (signed_distance(shape_of(goal, frame), x, y) > 0)

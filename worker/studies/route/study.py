@@ -1,6 +1,8 @@
 """The `route-plan` study: find the waters, plan, and fly the plan beside straight flight."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,19 +10,19 @@ import numpy as np
 from api_schemas.regions import Bounds, Box
 from api_schemas.routes import FATE_NAMES, LIKELY, Passage
 from api_schemas.studies.route_plan import PILOTS, RoutePlanSpec, RoutePlanSummary
-from worker.flows.simulation import Report
 from worker.model.plans import estimate_of
 from worker.model.results import Arrays, Output, Result
 from worker.model.routes import RoutePlan, Stage, stage_outputs
 from worker.model.shallows import shallows_outputs
 from worker.numerics.mesh import Mesh, sides_of, widened
-from worker.planning.fleet import Fleet
+from worker.numerics.rounds import Rounds, once, together
+from worker.planning.fleet import Fleet, blocks_of
 from worker.planning.hazards import shelf_warnings
 from worker.planning.learning.rule import Learning
-from worker.planning.routes.pilots import Logbook, following, straight
-from worker.planning.routes.recursion import plan_route
+from worker.planning.routes.pilots import Log, Logbook, following, straight
+from worker.planning.routes.recursion import RoutePlanner
 from worker.studies.framework.registry import computes
-from worker.studies.framework.study import Study
+from worker.studies.framework.rounds import RoundsStudy
 from worker.studies.loiter.outputs import labels
 from worker.studies.loiter.verdict import describe_error, with_doubts
 from worker.studies.route.figures import passage, recovery
@@ -34,29 +36,30 @@ from worker.studies.route.verdict import (
 )
 
 _VIEW_MARGIN = 0.03
+_GLIDERS_IN_A_BLOCK = 2000
 _FIGURES = ("arrival_probability", "mean_time", "mean_energy_wh")
 
 
 @computes(RoutePlanSpec)
-class RouteStudy(Study[RoutePlanSpec]):
-    def chunks(self) -> list[range]:
-        return [range(1)]
+class RouteStudy(RoundsStudy[RoutePlanSpec]):
+    def stages(self) -> list[int]:
+        """Finding the waters, the recursion for each size of the error, and the flights."""
+        sizes = 3 if (self.spec.staying_in().forecast_error.size_factor or 1) > 1 else 1
+        return [1, sizes, len(PILOTS) * math.ceil(self.spec.particles / _GLIDERS_IN_A_BLOCK)]
 
-    def run_chunk(self, items: range, report: Report) -> Arrays:
-        """The tables are most of the result, so they are made in `combine` and written once."""
-        return {"area": np.array(find_area(self.spec, self.flow, lambda: report(0)))}
-
-    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
-        def tick() -> None:
-            report(0)
-
+    def rounds(self) -> Rounds[Result]:
         spec = self.spec
-        area: Bounds = tuple(parts[0]["area"].tolist())
-        laid = route_setting(spec, self.flow, area, tick)
-        problem = laid.setting.problem
-        stages = plan_route(problem, laid.ways, laid.stride, spec.deadline is not None, tick)
-        logs = self._fly(laid, stages, tick)
-        summary = self._summary(laid, stages, logs, report)
+        found = yield from once(lambda: {"area": np.array(find_area(spec, self.flow, self.tick))})
+        area: Bounds = tuple(found["area"].tolist())
+        laid = route_setting(spec, self.flow, area, self.tick)
+        thrifty = spec.deadline is not None
+        planner = RoutePlanner(laid.setting.problem, laid.ways, laid.stride, thrifty, self.tick)
+        solved = yield from planner.solve()
+        planned = cache(partial(planner.stages, solved))
+        flown = yield from together(*(self._fly(name, laid, planned) for name in PILOTS))
+        logs = dict(zip(PILOTS, flown, strict=True))
+        stages = planned()
+        summary = self._summary(laid, stages, logs)
         outputs = self._outputs(laid, stages, logs, summary)
         view = widened(self.frame, area, _VIEW_MARGIN * max(sides_of(self.frame, area)))
         return self.result(summary, outputs, view)
@@ -69,25 +72,29 @@ class RouteStudy(Study[RoutePlanSpec]):
         return 1 + int(abs(np.array(times[1:]) - wanted).argmin())
 
     def _fly(
-        self, laid: RouteSetting, stages: list[Stage], tick: Callable[[], None]
-    ) -> dict[str, Logbook]:
-        """All in the same noise."""
+        self, pilot: str, laid: RouteSetting, planned: Callable[[], list[Stage]]
+    ) -> Rounds[Log]:
+        """Every pilot meets the same noise."""
         problem = laid.setting.problem
         ways = laid.ways
-        count = self.spec.particles
-        held = self._recovery_surfacing(problem.goal.surfacings)
-        plan = following(stages, problem.dynamics.belief)
-        logs = {"adaptive": Logbook(problem, ways.goals, plan, count, held)}
-        for name in PILOTS[1:]:
-            rival = straight(problem, ways.aims, corrected=name == "corrected")
-            logs[name] = Logbook(problem, ways.goals, rival, count)
-        fleet = Fleet(problem, True, tick)
-        for log in logs.values():
-            fleet.fly(log, ways.launch, range(count), watch=log.watch)
-        return logs
+        fleet = Fleet(problem, True, self.tick)
+
+        def fly_block(gliders: range) -> Arrays:
+            if pilot == "adaptive":
+                steering = following(planned(), problem.dynamics.belief)
+                held = self._recovery_surfacing(problem.goal.surfacings)
+            else:
+                steering = straight(problem, ways.aims, corrected=pilot == "corrected")
+                held = 0
+            log = Logbook(problem, ways.goals, steering, len(gliders), held)
+            fleet.fly(log, ways.launch, gliders, watch=log.watch)
+            return log.arrays()
+
+        blocks = blocks_of(range(self.spec.particles), _GLIDERS_IN_A_BLOCK)
+        return Log.of_blocks((yield [partial(fly_block, block) for block in blocks]))
 
     def _summary(
-        self, laid: RouteSetting, stages: list[Stage], logs: dict[str, Logbook], report: Report
+        self, laid: RouteSetting, stages: list[Stage], logs: dict[str, Log]
     ) -> RoutePlanSummary:
         spec = self.spec
         frame = self.frame
@@ -101,7 +108,7 @@ class RouteStudy(Study[RoutePlanSpec]):
         resolution = Mesh(frame, tables.cost_x, tables.cost_y).cell
         cause = ""
         if plan.arrival_probability < LIKELY:
-            cause = describe_cause(spec, laid, plan, resolution, report)
+            cause = describe_cause(spec, laid, plan, resolution, lambda _: self.tick())
         said = verdict(spec, strategies, frame, cause)
         waters = spec.staying_in(Box(x=ways.bounds[:2], y=ways.bounds[2:]))
         name = "`stay_in`" if spec.stay_in else "the route's waters"
@@ -153,7 +160,7 @@ class RouteStudy(Study[RoutePlanSpec]):
         self,
         laid: RouteSetting,
         stages: list[Stage],
-        logs: dict[str, Logbook],
+        logs: dict[str, Log],
         summary: RoutePlanSummary,
     ) -> dict[str, Output]:
         frame = self.frame

@@ -17,6 +17,7 @@ USUAL = (
     "transits",
     "service",
     "responses",
+    "shares",
     "scale",
     "serial",
     "load",

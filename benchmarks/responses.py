@@ -25,7 +25,7 @@ def _sharing(api):
     def running(count):
         wait_for(lambda: f"corral_running_units {count}.0" in api.get("/metrics").text)
 
-    trivial = [_timed(lambda: request_array(api, "trajectories", "final")) for _ in range(50)]
+    trivial = [_timed(lambda: request_array(api, "trajectories", "final")) for _ in range(100)]
     yield "A trivial job's request, until its array is downloaded", statistics.median(trivial)
     yield "The same, at best", min(trivial)
     jobs = []

@@ -1,6 +1,7 @@
 """A finished job's summary, arrays and pictures."""
 
 import hashlib
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,8 @@ from worker.model.results import Result
 from worker.store.entries import Entry
 
 _JSON = "application/json"
+_OUTPUT_NAME = re.compile(r"\w{1,64}", re.ASCII)
+_READ_AT_ONCE_BYTES = 2**18
 _MEDIA_TYPES = [format.media_type for format in FORMATS.values()]
 
 router = APIRouter(tags=["Results"])
@@ -94,6 +97,9 @@ async def get_output(
     call: CallDep, job_id: str, name: str, suffix: str, query: OutputOptions
 ) -> Response:
     """One output, in one of the formats that the results list for it."""
+    is_plain_array = suffix == "npy" and not call.request.url.query
+    if is_plain_array and (reply := await run_in_threadpool(_array, call, job_id, name)):
+        return reply
     entry = await run_in_threadpool(finished_job, call, job_id)
     headers = _cache_headers(call)
     formats = await run_in_threadpool(_formats_by_output, entry)
@@ -145,6 +151,18 @@ def _as_described(result: Result) -> dict[str, Any]:
 def _formats_by_output(entry: Entry) -> dict[str, list[str]]:
     result = entry.result()
     return {name: formats_of(result, name) for name in result.outputs}
+
+
+def _array(call: Call, job_id: str, name: str) -> Response | None:
+    """The stored file, with no other output opened. None if there is none."""
+    entry = finished_job(call, job_id)
+    if not (_OUTPUT_NAME.fullmatch(name) and (path := entry.output_file(name)).exists()):
+        return None
+    stat = path.stat()
+    reply = _Download(path, 200, _cache_headers(call), FORMATS["npy"].media_type, stat_result=stat)
+    if stat.st_size > _READ_AT_ONCE_BYTES or "range" in call.request.headers:
+        return reply
+    return Response(path.read_bytes(), 200, reply.headers)
 
 
 async def _part(call: Call, entry: Entry, name: str, suffix: str, part: str) -> bytes:

@@ -10,6 +10,7 @@
 --   corral:trials       hash: the lease that each worker last gave on trial
 --   corral:leases       sorted set of "KEY UNIT WORKER PID TOKEN" by deadline
 --   corral:held:WORKER  hash: when each of a worker's leases began
+--   corral:watch:WORKER the idle process that is listening to the list corral:calls:WORKER
 --   corral:workers      sorted set of workers by deadline
 --   corral:cores        hash: each worker's cores
 --   corral:counts       hash: totals, for metrics
@@ -204,6 +205,20 @@ function operations.announce(worker, cores, seconds)
     redis.call('HDEL', TRIALS, gone)
     redis.call('DEL', gone, '_kombu.binding.' .. gone)  -- its Celery queue
   end
+end
+
+function operations.watch(worker, pid, milliseconds)
+  local watcher = redis.call('GET', 'corral:watch:' .. worker)
+  if watcher and watcher ~= pid then return 0 end
+  redis.call('SET', 'corral:watch:' .. worker, pid, 'PX', milliseconds)
+  return 1
+end
+
+function operations.call(worker, milliseconds)
+  if redis.call('DEL', 'corral:watch:' .. worker) == 0 then return 0 end
+  redis.call('LPUSH', 'corral:calls:' .. worker, '')
+  redis.call('PEXPIRE', 'corral:calls:' .. worker, milliseconds)
+  return 1
 end
 
 function operations.workers()

@@ -4,7 +4,7 @@ import json
 import os
 import socket
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import resources
 from typing import Any, Literal, NamedTuple
@@ -26,6 +26,9 @@ _CHUNKS_PERCENT = 95
 _TIMEOUT_SECONDS = 2.0
 # After which the lock of an API process that has died is free again.
 _LOCK_SECONDS = 10.0
+# So often a waiting process sees if it should stop, and so long a dead one is believed in.
+_LISTEN_SECONDS = 0.25
+_WATCH_MS = 1000
 # Lua can unpack only so many arguments.
 _KEYS_IN_A_CALL = 1000
 _SCRIPTS = ("ledger.lua", "turns.lua")
@@ -154,6 +157,17 @@ class Ledger:
 
     def workers(self) -> list[Worker]:
         return [Worker(*fields) for fields in self._run("workers")]
+
+    def wait_for_call(self, worker: Worker, is_stopping: Callable[[], object]) -> bool:
+        """False at once if another of the worker's processes is waiting for one."""
+        while not is_stopping() and self._run("watch", worker.name, os.getpid(), _WATCH_MS):
+            if self._redis.blpop(f"corral:calls:{worker.name}", _LISTEN_SECONDS):
+                return True
+        return False
+
+    def call(self, worker: Worker) -> bool:
+        """False if none of its processes is waiting for a call."""
+        return bool(self._run("call", worker.name, _WATCH_MS))
 
     def count_workers(self) -> int:
         """In cores."""

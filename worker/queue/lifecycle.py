@@ -33,7 +33,7 @@ class JobLifecycle:
         self.settings = settings
         self.store = open_store(settings)
         self.ledger = Ledger(settings.broker_url, settings.lease_seconds)
-        self.wakeup = Wakeup(settings.broker_url)
+        self.wakeup = Wakeup(settings.broker_url, self.ledger)
 
     def record(self, entry: Entry, request: Document, inputs: Document) -> None:
         """Accept work. From here on it will end, whatever dies."""

@@ -1,5 +1,6 @@
 """Celery delivers one message, "there is work". What the work is stays in the ledger, so a
-message that is lost or delivered twice does no harm."""
+message that is lost or delivered twice does no harm. One idle process of each worker stays in its
+task and listens to the ledger, since a call there costs a tenth as much."""
 
 import logging
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 from redis.connection import parse_url
 
-from worker.queue.ledger import Worker
+from worker.queue.ledger import Ledger, Worker
 
 WORK_TASK = "corral.work"
 _TRANSPORT_OPTIONS = (
@@ -46,7 +47,8 @@ def celery_app(redis_url: str) -> Any:
 
 
 class Wakeup:
-    def __init__(self, redis_url: str) -> None:
+    def __init__(self, redis_url: str, ledger: Ledger) -> None:
+        self._ledger = ledger
         self._app = celery_app(redis_url)
         self._app.conf.broker_transport_options = {
             "max_retries": 0,
@@ -59,7 +61,8 @@ class Wakeup:
         """Wake one process of each. From a shared queue, a busy worker could take the call."""
         try:
             for worker in workers:
-                self._app.send_task(WORK_TASK, queue=worker.name)
+                if not self._ledger.call(worker):
+                    self._app.send_task(WORK_TASK, queue=worker.name)
         except (OperationalError, RedisError, OSError) as error:
             _log.warning("Could not wake a worker (%s); idle ones look for work each second", error)
 

@@ -49,11 +49,14 @@ class Runner:
         self._ask_store_at = 0.0
         self._has_lost_store = False
         self._trial_began: float | None = None
+        # The work of the unit before, whose next unit need not ask the store if it is open.
+        self._just_open: str | None = None
 
     def work(self) -> None:
         """Run units until none is waiting, or the store does not answer."""
         with suppress(StoreUnavailableError), self.using_store():
             self._claim_units()
+        self._just_open = None
         forget_finished_work()
 
     @contextmanager
@@ -86,11 +89,12 @@ class Runner:
 
     def _attempt(self, lease: Lease, entry: Entry) -> None:
         lifecycle = self.lifecycle
+        just_open, self._just_open = self._just_open, None
         try:
-            if entry.is_over():
+            if lease.key != just_open and entry.is_over():
                 raise AbandonedError
             self._refuse_fatal_unit(lease)
-            self._run(lease, entry)
+            has_stored = self._run(lease, entry)
         except AbandonedError:
             _log.debug("handed back", extra=about(entry, unit=lease.unit))
         except (RedisError, StoreUnavailableError):
@@ -100,8 +104,12 @@ class Runner:
             if not entry.is_over() and (is_disk_full(error) or lifecycle.ledger.renew(lease)):
                 lifecycle.fail(entry, _explain(error, entry))
         else:
-            if lease.unit == PLAN or (lease.unit != COMBINE and not entry.is_over()):
+            # What was stored for work that has ended meanwhile must be tidied away.
+            if lease.unit != COMBINE and not (has_stored and entry.is_over()):
+                self._just_open = lease.key
                 return
+            lifecycle.close(entry)
+            return lifecycle.ledger.hand_back(lease)
         if entry.is_over():
             lifecycle.close(entry)
         lifecycle.ledger.hand_back(lease)
@@ -114,7 +122,9 @@ class Runner:
                 "part of this work, most likely for lack of memory. Ask for less, or add memory."
             )
 
-    def _run(self, lease: Lease, entry: Entry) -> None:
+    def _run(self, lease: Lease, entry: Entry) -> bool:
+        """Whether it stored a chunk."""
+        has_stored = False
         lifecycle = self.lifecycle
         work = open_work(entry, self.lifecycle.settings)
         fields = about(entry, unit=lease.unit, worker=self.worker.name)
@@ -129,9 +139,10 @@ class Runner:
             # Another build may have planned more chunks than this one has.
             if index < work.chunk_count and not entry.has_chunk(index):
                 _log.debug("chunk started", extra=fields)
-                work.store_chunk(index, self._report)
-                _log.debug("chunk stored", extra=fields)
+                has_stored = work.store_chunk(index, self._report)
+                _log.debug("chunk stored" if has_stored else "chunk computed", extra=fields)
             self._complete(lease)
+        return has_stored
 
     def _complete(self, lease: Lease, *stages: int) -> None:
         """Wake others if that begins a stage. This process takes one of its chunks itself."""

@@ -55,8 +55,11 @@ def run_worker(worker: Worker) -> None:
 
 
 def work() -> None:
+    runner = _runner()
     try:
-        _runner().work()
+        runner.work()
+        while runner.lifecycle.ledger.wait_for_call(runner.worker, runner.stop_began):
+            runner.work()
     except RedisError as error:
         _log.warning("lost the broker: %s", error)
 

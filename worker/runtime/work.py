@@ -26,13 +26,15 @@ from worker.store.entries import Entry
 from worker.studies import make_study, resolve_spec
 
 _RETRY_SECONDS = 1.0
+_QUICK_SECONDS = 0.02
 
 
 class Work(Protocol):
     chunk_count: int
     stages: Sequence[int]
 
-    def store_chunk(self, index: int, report: Report) -> None: ...
+    def store_chunk(self, index: int, report: Report) -> bool:
+        """False if it is so quick to compute again that it was only kept in memory."""
 
     def finish(self, into: Path, report: Report) -> None: ...
 
@@ -55,18 +57,24 @@ class _Job:
         self._study = make_study(spec, catalog)
         self._study.only_saved = not spec.makes_dataset
         self._chunks = self._study.chunks()
+        self._unstored: dict[int, Arrays] = {}
         self.chunk_count = len(self._chunks)
         self.stages: Sequence[int] = self._study.stages()
 
-    def store_chunk(self, index: int, report: Report) -> None:
+    def store_chunk(self, index: int, report: Report) -> bool:
         self._study.part = partial(self._part, report=report)
         began = time.monotonic()
         arrays = self._study.run_chunk(self._chunks[index], report)
+        ended = time.monotonic()
+        if self.chunk_count == 1 and ended - began < _QUICK_SECONDS:
+            self._unstored[index] = arrays  # for the combining, which is most likely done here
+            return False
         # An outage is waited out for as long as the chunk would take to compute again.
-        deadline = 2 * time.monotonic() - began
+        deadline = 2 * ended - began
         while True:
             try:
-                return self._entry.put_chunk(index, arrays)
+                self._entry.put_chunk(index, arrays)
+                return True
             except StoreUnavailableError:
                 if time.monotonic() + _RETRY_SECONDS > deadline:
                     raise
@@ -83,9 +91,9 @@ class _Job:
 
     def _part(self, index: int, report: Report) -> Arrays:
         # The ledger also counts chunks that a worker of another build has stored.
-        if not self._entry.has_chunk(index):
+        if index not in self._unstored and not self._entry.has_chunk(index):
             self.store_chunk(index, report)
-        return self._entry.chunk(index)
+        return self._unstored.pop(index) if index in self._unstored else self._entry.chunk(index)
 
 
 _open_job = lru_cache(maxsize=4)(_Job)
@@ -118,7 +126,7 @@ class _Ingest:
         self._entry = entry
         self._settings = settings
 
-    def store_chunk(self, index: int, report: Report) -> None:
+    def store_chunk(self, index: int, report: Report) -> bool:
         raise IndexError("An ingest has no chunks")
 
     def finish(self, into: Path, report: Report) -> None:

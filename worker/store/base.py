@@ -24,7 +24,7 @@ class Store(ABC):
     @abstractmethod
     def put(self, key: str, content: bytes, durable: bool = True) -> bool:
         """Publish an object, whole. False if the key was taken. If `durable`, it will outlast
-        a power cut."""
+        a power cut, and so will the objects that were put beside it before."""
 
     @abstractmethod
     def publishing(self, key: str) -> AbstractContextManager[Path]:

@@ -106,7 +106,8 @@ class Entry:
 
     def write_request(self, request: Document, inputs: Document, is_open: bool = False) -> None:
         """The request comes last, so that no crash leaves one that nothing will run."""
-        self._put("inputs.json", {"inputs": inputs})
+        # They become durable with the request, which is beside them.
+        self.store.put(self._at("inputs.json"), encode_document({"inputs": inputs}), durable=False)
         if is_open:
             self.store.put(f"open/{self.key}", b"")
         self._put("request.json", {"created": timestamp(), **request})

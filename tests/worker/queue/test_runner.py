@@ -1,15 +1,20 @@
 """The runner in this process, on a real broker."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+import redis
 
 from api_schemas.studies import SPECS
 from service.admission import admit
 from tests.support import seas
+from tests.support.stack import wait_for
 from worker.build import BUILD
 from worker.queue.intake import Intake, InUseError
 from worker.queue.ledger import Worker
 from worker.queue.lifecycle import JobLifecycle
+from worker.runtime import work as works
 from worker.runtime.runner import Runner
 from worker.settings import Settings
 from worker.store.chunks import save_chunk
@@ -94,3 +99,44 @@ def test_a_worker_reads_only_what_the_jobs_owner_may(lifecycle):
     Intake(lifecycle).submit(job, "bob", {"process": "ftle"}, {"flow": flow})
     work(lifecycle)
     assert "There is no dataset" in job.final_status()["message"]
+
+
+def submitted(lifecycle, process, **inputs):
+    spec = admit(SPECS[process], inputs, lifecycle.store, "", lifecycle.settings)
+    job = Entry.new(lifecycle.store, "jobs")
+    return Intake(lifecycle).submit(job, "", {"process": process}, spec.model_dump(mode="json"))
+
+
+@pytest.mark.parametrize("is_quick", [True, False])
+@pytest.mark.parametrize("is_combined_elsewhere", [True, False])
+def test_a_sole_chunk_is_stored_unless_it_is_quick(
+    lifecycle, study, monkeypatch, is_quick, is_combined_elsewhere
+):
+    monkeypatch.setattr(works, "_QUICK_SECONDS", 1000 if is_quick else 0)
+    expected = study("trajectories", seed=1)["paths"].tobytes()
+    job = submitted(lifecycle, "trajectories", seed=1)
+    stored = []
+
+    def stop_began():
+        if lifecycle.ledger.progress(job.key).done:
+            stored.append(job.has_chunk(0))
+            return 1e300 if is_combined_elsewhere else None
+
+    Runner(lifecycle, WORKER, stop_began).work()
+    assert (stored[0], job.is_over()) == (not is_quick, not is_combined_elsewhere)
+    work(lifecycle)
+    assert job.result()["paths"].tobytes() == expected
+
+
+def test_a_waiting_process_is_called_once_and_celery_wakes_the_rest(lifecycle, url):
+    ledger, broker = lifecycle.ledger, redis.Redis.from_url(url)
+    with ThreadPoolExecutor(1) as pool:
+        called = pool.submit(ledger.wait_for_call, WORKER, lambda: False)
+        wait_for(lambda: broker.exists("corral:watch:one"))
+        lifecycle.wakeup.send([WORKER])
+        assert (called.result(), broker.llen("one")) == (True, 0)
+    broker.delete("corral:watch:one")
+    lifecycle.wakeup.send([WORKER])
+    assert broker.llen("one") == 1
+    broker.set("corral:watch:one", "another process")
+    assert not ledger.wait_for_call(WORKER, lambda: False)

@@ -9,6 +9,7 @@ import anyio
 from fastapi import FastAPI
 
 from api_schemas import __version__
+from api_schemas.chart import PlacesText
 from api_schemas.documents import Problem
 from api_schemas.gliders import History
 from service import web
@@ -68,7 +69,7 @@ def create_app(settings: Settings) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     web.install(app)
-    describe_bodies(app, [*processes.BODIES.values(), History, Problem])
+    describe_bodies(app, [*processes.BODIES.values(), History, PlacesText, Problem])
     if settings.api_keys:
         describe_keys(app)
     return app

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.resources import files
 from itertools import pairwise
@@ -30,17 +30,26 @@ _SHAPE_HEADER = struct.Struct("<i4dii")  # its type, its box, and its counts of 
 def coastline(bounds: Bounds) -> Any:
     """A MultiLineString of the shores of seas and great lakes within west, east, south and north,
     in those longitudes and in detail that suits their size. `shapely.to_geojson` takes it."""
+    return shapely.MultiLineString(_within(bounds, _shores))
+
+
+def land_rings(bounds: Bounds) -> list[Any]:
+    """Likewise, rings that give the land if they are filled by the even-odd rule."""
+    return [part.exterior for part in _within(bounds, _lands) if part.area]
+
+
+def _within(bounds: Bounds, at_scale: Callable[[str], Any]) -> list[Any]:
     west, east, south, north = bounds
     size = max(east - west, north - south)
-    lines = []
+    shapes = []
     if size >= _NARROWEST_VIEW_DEGREES:
-        shores = _shores(next(scale for widest, scale in _SCALES if size <= widest))
+        tree = at_scale(next(scale for widest, scale in _SCALES if size <= widest))
         for turn in range(math.floor((west + 180) / 360), math.ceil((east + 180) / 360)):
             box = west - 360 * turn, south, east - 360 * turn, north
-            near = shores.geometries[shores.query(shapely.box(*box))]
+            near = tree.geometries[tree.query(shapely.box(*box))]
             parts = shapely.get_parts(shapely.clip_by_rect(near, *box))
-            lines += [affinity.translate(line, 360 * turn) if turn else line for line in parts]
-    return shapely.MultiLineString(lines)
+            shapes += [affinity.translate(part, 360 * turn) if turn else part for part in parts]
+    return shapes
 
 
 @cache
@@ -50,6 +59,12 @@ def _shores(scale: str) -> Any:
         lines += _read_lines((_FOLDER / f"ne_{scale}_{layer}.shp").read_bytes(), smallest)
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     return shapely.STRtree(shapely.linestrings(np.concatenate(lines), indices=owners))
+
+
+@cache
+def _lands(scale: str) -> Any:
+    rings = _read_lines((_FOLDER / f"ne_{scale}_land.shp").read_bytes(), 0)
+    return shapely.STRtree([shapely.Polygon(ring) for ring in rings if len(ring) > 3])
 
 
 def _read_lines(shapefile: bytes, smallest_box: float) -> Iterator[np.ndarray]:

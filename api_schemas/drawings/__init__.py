@@ -25,7 +25,7 @@ _NO_FILES = (
 def plain_region(given: Any) -> Any:
     """What is plain already, or is no region at all, is left for the schema to judge."""
     if isinstance(given, str):
-        return as_region(_read_text(given))
+        return as_region(read_shapes(given))
     if not isinstance(given, dict) or given.get("kind", "polygon") != "polygon":
         return given
     if given.keys() & {"file", "href", "url"} and "type" not in given:
@@ -33,7 +33,7 @@ def plain_region(given: Any) -> Any:
     if "text" in given and "type" not in given:
         if not isinstance(given["text"], str) or not given.keys() <= {"text", *_OPTIONS}:
             raise ValueError(f"takes `text`, which is {_FORMATS}, and at most `name` and `buffer`")
-        return as_region(_read_text(given["text"]), given.get("name"), given.get("buffer"))
+        return as_region(read_shapes(given["text"]), given.get("name"), given.get("buffer"))
     if given.get("type") == "Polygon" and "buffer" not in given:
         return {"kind": "polygon"} | {key: given[key] for key in given if key != "bbox"}
     if given.keys() & {"type", "geometry", "features"}:
@@ -53,7 +53,7 @@ def _names_a_file(text: str) -> bool:
     return bool(re.match(r"\w{1,9}://|.*\.[a-z]{3,7}$", text[:1000].lower()))
 
 
-def _read_text(text: str) -> list[Shape]:
+def read_shapes(text: str) -> list[Shape]:
     if len(text) > MOST_BYTES:
         raise ValueError(f"is over {MOST_BYTES >> 20} MiB: save only the shapes that you need")
     text = text.lstrip("\ufeff").strip()

@@ -20,7 +20,7 @@ def draw_isobaths(axes: Axes, bathymetry: Bathymetry) -> Line2D | None:
     depths = np.ma.masked_invalid(bathymetry.depths)
     if not depths.count():
         return None
-    if not len(levels := _levels(max(float(depths.min()), 0), float(depths.max()))):
+    if not len(levels := chart_depths(max(float(depths.min()), 0), float(depths.max()))):
         return None
     lines = axes.contour(
         bathymetry.x, bathymetry.y, depths, levels, colors=_COLOUR, linewidths=0.6, zorder=1.6
@@ -38,7 +38,7 @@ def draw_isobaths(axes: Axes, bathymetry: Bathymetry) -> Line2D | None:
     return Line2D([], [], color=_COLOUR, linewidth=0.6)
 
 
-def _levels(least: float, greatest: float) -> np.ndarray:
+def chart_depths(least: float, greatest: float) -> np.ndarray:
     """The usual depths of a chart, or round ones over a plain."""
     levels = _CHART_DEPTHS[(least < _CHART_DEPTHS) & (greatest > _CHART_DEPTHS)]
     # Beside deep water, the shallowest would only blur the coast.

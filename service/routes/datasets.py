@@ -23,6 +23,7 @@ from service.routes.pictures import QuicklookOptions, file_responses, picture_pa
 from service.routes.places import Place
 from service.routes.samples import SEA, sample_entry
 from service.routes.uploading import accept_upload, upload_body
+from worker.model.bathymetry import Bathymetry
 from worker.model.datasets import StoredDataset
 from worker.model.errors import NotFoundError
 from worker.model.levels import at_depth
@@ -77,22 +78,15 @@ def get_velocity(
 ) -> Velocity:
     """The linearly interpolated current. `time` defaults to the first. `depth` is in metres: a
     level (`100`) or a dive (`0..500`), by default the upload's."""
-    dataset = _ready(call, dataset_id)
+    dataset = currents_of(call, dataset_id, depth)
     _check_place(dataset.info.frame, place)
-    if depth is not None:
-        try:
-            depths = read_depths(depth)
-        except ValueError as error:
-            raise SpecError("depth", str(error)) from None
-        dataset = at_depth(dataset, *depths, "depth")
-    return velocity_at(dataset, *place, _time_in(dataset, time))
+    return velocity_at(dataset, *place, time_in(dataset, time))
 
 
 @router.get("/datasets/{dataset_id}/depth")
 def get_depth(call: CallDep, dataset_id: str, place: Place) -> WaterDepth:
     """The depth of the water, interpolated linearly."""
-    with _as_conflict():
-        bathymetry = call.catalog.bathymetry(call.catalog.find("datasets", dataset_id).id, "id")
+    bathymetry = bathymetry_of(call, dataset_id)
     _check_place(bathymetry.info.frame, place)
     depth = float(bathymetry.depth_at(*place))
     return WaterDepth(
@@ -111,13 +105,13 @@ async def get_quicklook(call: CallDep, dataset_id: str, query: QuicklookOptions)
     entry = await run_in_threadpool(call.catalog.find, "datasets", dataset_id)
     at = 0.0
     if not await run_in_threadpool(_is_bathymetry, entry):
-        at = _time_in(await run_in_threadpool(_ready, call, dataset_id), query.time)
+        at = time_in(await run_in_threadpool(currents_of, call, dataset_id), query.time)
     options = picture_part(query)
     small = await run_in_threadpool(is_small_quicklook, entry, options)
     return png_response(await call.export(draw_quicklook, entry, at, options, small=small))
 
 
-def _time_in(dataset: StoredDataset, text: str | None) -> float:
+def time_in(dataset: StoredDataset, text: str | None) -> float:
     return dataset.info.times[0] if text is None else dataset.info.frame.query_time(text, "time")
 
 
@@ -125,9 +119,21 @@ def _check_place(frame: Frame, place: Point) -> None:
     frame.check_point(place, "x" if abs(place[1]) <= 90 else "y")
 
 
-def _ready(call: Call, dataset_id: str) -> StoredDataset:
+def currents_of(call: Call, dataset_id: str, depth: str | None = None) -> StoredDataset:
     with _as_conflict():
-        return call.catalog.dataset(call.catalog.find("datasets", dataset_id).id)
+        dataset = call.catalog.dataset(call.catalog.find("datasets", dataset_id).id)
+    if depth is None:
+        return dataset
+    try:
+        depths = read_depths(depth)
+    except ValueError as error:
+        raise SpecError("depth", str(error)) from None
+    return at_depth(dataset, *depths, "depth")
+
+
+def bathymetry_of(call: Call, dataset_id: str) -> Bathymetry:
+    with _as_conflict():
+        return call.catalog.bathymetry(call.catalog.find("datasets", dataset_id).id, "id")
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The FastAPI application."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -35,6 +35,7 @@ from worker.store.index import Index
 
 # Of the 40 that all requests share.
 _THREADS_FOR_AN_OWNER = 4
+_READERS_FOR_AN_OWNER = 2
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -57,6 +58,8 @@ def create_app(settings: Settings) -> FastAPI:
     state.shares = StorageShares(state.lifecycle.store, settings, state.index)
     state.retention = Retention(state.lifecycle, state.intake, state.index, state.shares)
     state.threads = defaultdict(lambda: asyncio.Semaphore(_THREADS_FOR_AN_OWNER))
+    state.readers = defaultdict(lambda: asyncio.Semaphore(_READERS_FOR_AN_OWNER))
+    state.arriving = Counter()
     state.exporters = Exporters(settings.export_processes)
     state.making_sample = anyio.CapacityLimiter(1)
     state.metrics = Metrics(state.lifecycle, state.index)

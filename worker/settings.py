@@ -151,6 +151,14 @@ class Settings(BaseSettings, JobLimits):
     def _owner_names(cls, given: Any) -> Any:
         return given.replace(",", " ").split() if isinstance(given, str) else given
 
+    @field_validator("metrics_owners")
+    @classmethod
+    def _known_names(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        # The name is not repeated, since it may be a key that was given by mistake.
+        if (keys := info.data.get("api_keys")) and not set(names) <= set(keys.values()):
+            raise ValueError("must hold only names that CORRAL_API_KEYS gives, as NAME:KEY")
+        return names
+
     def name_of(self, owner: str) -> str:
         """For logs, metrics and messages. An unnamed key's owner is its digest, against which a
         weak key could be guessed, so it goes by its place in the list."""

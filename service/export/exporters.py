@@ -1,10 +1,10 @@
 """Processes that draw pictures and write large texts, which would otherwise hold the API's GIL."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import ExitStack, asynccontextmanager, suppress
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 from fastapi import HTTPException
@@ -15,6 +15,7 @@ from service.render.warm_up import warm_up
 from worker.processes import ChildDiedError, ChildLimits, Report, run_in_child
 
 Value = TypeVar("Value")
+Run = Callable[..., Awaitable[Any]]
 
 # An export reports no progress, so this is all the time that it has.
 _LIMITS = ChildLimits(stall_seconds=1800)
@@ -37,17 +38,24 @@ class Exporters:
         self, owner: object, function: Callable[..., Value], *arguments: Any, small: bool = False
     ) -> Value:
         """`function` must be importable, and its arguments and value fit for pickling."""
-        call = partial(_call, function, arguments)
+        async with self.turn(owner, small) as run:
+            return cast(Value, await run(function, *arguments))
+
+    @asynccontextmanager
+    async def turn(self, owner: object, small: bool) -> AsyncIterator[Run]:
+        """For a caller that chooses what to run only once its turn has come."""
+        turn: asyncio.Future[Turns] = asyncio.get_running_loop().create_future()
         try:
-            async with self._turn(owner, small) as place:
-                if place is self._usual:
-                    return await run_in_child(call, _LIMITS)
-                running = self._spare_loop.start_task_soon(run_in_child, call, _SPARE_LIMITS)
-                return await asyncio.wrap_future(running)
-        except ChildDiedError as error:
-            fate = "hung" if error.fate == "stalled" else "died"
-            detail = f"The process that was writing this file {fate}. Try again, or ask for .npy."
-            raise HTTPException(503, detail, RETRY_SOON) from None
+            if small:
+                self._spare.join(owner, turn)
+                await asyncio.wait([turn], timeout=_PATIENCE_SECONDS)
+            if not turn.done():
+                self._usual.join(owner, turn)
+            yield partial(self._run_in, await turn)
+        finally:
+            turn.cancel()
+            if not turn.cancelled():
+                turn.result().leave(owner)
 
     async def warm_up(self) -> None:
         """Have the spare process load the drawing libraries, and draw once."""
@@ -64,20 +72,17 @@ class Exporters:
         self._closing.callback(portal.call, portal.stop, True)
         return portal
 
-    @asynccontextmanager
-    async def _turn(self, owner: object, small: bool) -> AsyncIterator[Turns]:
-        turn: asyncio.Future[Turns] = asyncio.get_running_loop().create_future()
+    async def _run_in(self, place: Turns, function: Callable[..., Value], *arguments: Any) -> Value:
+        call = partial(_call, function, arguments)
         try:
-            if small:
-                self._spare.join(owner, turn)
-                await asyncio.wait([turn], timeout=_PATIENCE_SECONDS)
-            if not turn.done():
-                self._usual.join(owner, turn)
-            yield await turn
-        finally:
-            turn.cancel()
-            if not turn.cancelled():
-                turn.result().leave(owner)
+            if place is self._usual:
+                return await run_in_child(call, _LIMITS)
+            running = self._spare_loop.start_task_soon(run_in_child, call, _SPARE_LIMITS)
+            return await asyncio.wrap_future(running)
+        except ChildDiedError as error:
+            fate = "hung" if error.fate == "stalled" else "died"
+            detail = f"The process that was writing this file {fate}. Try again, or ask for .npy."
+            raise HTTPException(503, detail, RETRY_SOON) from None
 
 
 def _call(function: Callable[..., Value], arguments: tuple[Any, ...], _: Report) -> Value:

@@ -1,5 +1,7 @@
 """What an exporter process is asked to do."""
 
+from pathlib import Path
+
 from service.export import FORMATS
 from service.export.netcdf import write_netcdf
 from service.export.slices import sliced
@@ -13,14 +15,17 @@ from worker.store.entries import Entry
 
 def store_derived(job: Entry, name: str, suffix: str, kept_as: str) -> None:
     """Derive a file from the results, unless an earlier call has."""
-    if job.derived_file(kept_as):
-        return
+    if not job.derived_file(kept_as):
+        with job.publishing_derived(kept_as) as path:
+            write_derived(job, name, suffix, path)
+
+
+def write_derived(job: Entry, name: str, suffix: str, path: Path) -> None:
     result = labelled_result(job)
-    with job.publishing_derived(kept_as) as path:
-        if (name, suffix) == ("all", "nc"):
-            write_netcdf(result, path)
-        else:
-            path.write_bytes(FORMATS[suffix].write(result, name))
+    if (name, suffix) == ("all", "nc"):
+        write_netcdf(result, path)
+    else:
+        path.write_bytes(FORMATS[suffix].write(result, name))
 
 
 def write_part(job: Entry, name: str, suffix: str, part: str) -> bytes:

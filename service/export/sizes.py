@@ -20,7 +20,7 @@ def is_small_export(
     if suffix in _TABLES:
         return result[name].size <= _MOST_VALUES_AS_TEXT
     # A picture of one output may draw any of the others.
-    largest = max(output.values.size for output in result.outputs.values())
+    largest = max((output.values.size for output in result.outputs.values()), default=0)
     return largest <= (_MOST_VALUES if suffix in _WHOLE_RESULTS else _MOST_VALUES_AS_TEXT)
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Annotated, Any, TypeVar, cast
@@ -45,10 +45,11 @@ class Call:
         self.catalog = Catalog(self.lifecycle.store, self.owner)
         self.waiter = cast(Waiter, state.waiter)
         self.listing = cast(JobListing, state.listing)
-        self._exporters = cast(Exporters, state.exporters)
+        self.exporters = cast(Exporters, state.exporters)
         self._intake = cast(Intake, state.intake)
         self._index = cast(Index, state.index)
         self._shares = cast(StorageShares, state.shares)
+        self._arriving = 0  # bytes of the owner's uploads that began before this one
 
     @property
     def holder(self) -> str:
@@ -66,7 +67,14 @@ class Call:
         self, function: Callable[..., Value], *arguments: Any, small: bool = False
     ) -> Value:
         """In an exporter process, in the owner's turn."""
-        return await self._exporters.run(self.owner, function, *arguments, small=small)
+        return await self.exporters.run(self.owner, function, *arguments, small=small)
+
+    def has_full_share(self) -> bool:
+        return self._shares.is_full(self.holder)
+
+    def measure(self, entry: Entry) -> None:
+        """Count its bytes now, and not at the next sweep."""
+        self._index.reread([entry.key])
 
     def newest_first(self, kind: Kind) -> list[Entry]:
         rows = self._index.newest_first(self.holder, kind)
@@ -92,6 +100,19 @@ class Call:
         return self._intake.earlier(key) if key else None
 
     @contextmanager
+    def uploading(self) -> Iterator[None]:
+        """Holds room in the owner's share, so that uploads sent together cannot each take it all.
+        Enter it on the event loop."""
+        arriving = self.request.app.state.arriving
+        most = declared_length(self.request) or self.lifecycle.settings.max_upload_bytes
+        self._arriving = arriving[self.owner]
+        arriving[self.owner] += most
+        try:
+            yield
+        finally:
+            arriving[self.owner] -= most
+
+    @contextmanager
     def creating(self, kind: Kind) -> Iterator[Entry]:
         """A new entry, which is removed unless the block ends well. It uses the store at both
         ends, so an async route enters it with `contextmanager_in_threadpool`."""
@@ -106,7 +127,7 @@ class Call:
             raise
         finally:
             if kind != "jobs" or not 0 < declared_length(self.request) < _MEASURED_BYTES:
-                self._index.reread([entry.key])
+                self.measure(entry)
 
     def submit(
         self, entry: Entry, request: Document, inputs: Document, keyed: bool = True
@@ -125,12 +146,12 @@ class Call:
     def dismiss(self, entry: Entry) -> None:
         """Refused while open work reads the entry."""
         self._intake.dismiss(entry)
-        self._index.reread([entry.key])
+        self.measure(entry)
 
     def remove(self, entry: Entry) -> None:
         """Refused while open work reads the entry."""
         self._intake.remove(entry)
-        self._index.reread([entry.key])
+        self.measure(entry)
 
     @cached_property
     def _base_url(self) -> str:
@@ -140,7 +161,7 @@ class Call:
         if kind != "jobs":  # before the files are sent, as well as after
             check_queue(self.lifecycle.store, self.lifecycle.settings, self.holder)
         wanted = declared_length(self.request)
-        if wanted > (room := self._shares.room(self.holder, wanted)).size:
+        if wanted > (room := self._shares.room(self.holder, wanted, self._arriving)).size:
             raise HTTPException(
                 413,
                 f"There is room for only {room.size:,} more bytes. Send less, delete results or "
@@ -180,6 +201,16 @@ async def _wait(
 
 
 CallDep = Annotated[Call, Depends(_call)]
+
+
+async def _reading(call: CallDep) -> AsyncIterator[None]:
+    """Apart from `Call.turn`, so that no list waits for the same owner's slow advice."""
+    async with call.request.app.state.readers[call.owner]:
+        yield
+
+
+# For a route that can hold a thread for long, with a large page or many entries.
+IN_TURN = [Depends(_reading, scope="function")]
 Wait = Annotated[float, Depends(_wait)]
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]

@@ -18,7 +18,7 @@ from service.export.exporting import draw_quicklook
 from service.export.sizes import is_small_quicklook
 from service.labels import labels_of
 from service.probe import velocity_at
-from service.routes.common import Call, CallDep, Wait
+from service.routes.common import IN_TURN, Call, CallDep, Wait
 from service.routes.pictures import QuicklookOptions, file_responses, picture_part, png_response
 from service.routes.places import Place
 from service.routes.samples import SEA, sample_entry
@@ -50,7 +50,7 @@ async def add_sample_sea(call: CallDep, wait: Wait) -> DatasetDocument:
     return await run_in_threadpool(_document, call, await sample_entry(call, SEA, wait))
 
 
-@router.get("/datasets", response_model_exclude_none=True)
+@router.get("/datasets", dependencies=IN_TURN, response_model_exclude_none=True)
 def list_datasets(call: CallDep) -> DatasetList:
     """Newest first."""
     documents = []
@@ -72,7 +72,7 @@ def remove_dataset(call: CallDep, dataset_id: str) -> None:
     call.remove(call.catalog.find("datasets", dataset_id))
 
 
-@router.get("/datasets/{dataset_id}/velocity")
+@router.get("/datasets/{dataset_id}/velocity", dependencies=IN_TURN)
 def get_velocity(
     call: CallDep, dataset_id: str, place: Place, time: str | None = None, depth: str | None = None
 ) -> Velocity:

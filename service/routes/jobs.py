@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.documents import JobList, JobStatus, Link
-from service.routes.common import Call, CallDep, Limit, Offset, Wait
+from service.routes.common import IN_TURN, Call, CallDep, Limit, Offset, Wait
 from service.routes.discovery import OGC_RELATION
 from service.routes.job_filter import JobFilter
 from worker.model.documents import Document, timestamp
@@ -14,7 +14,7 @@ from worker.store.rows import Row
 router = APIRouter(tags=["Jobs"])
 
 
-@router.get("/jobs", response_model_exclude_none=True)
+@router.get("/jobs", dependencies=IN_TURN, response_model_exclude_none=True)
 def list_jobs(call: CallDep, query: JobFilter, limit: Limit = 100, offset: Offset = 0) -> JobList:
     """Newest first."""
     rows = call.listing.page(call.holder, query, slice(offset, offset + limit + 1))

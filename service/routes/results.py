@@ -4,10 +4,12 @@ import hashlib
 import re
 from functools import lru_cache
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import FileResponse
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import SpecError
@@ -15,7 +17,7 @@ from api_schemas.documents import OutputLink
 from api_schemas.results import Results
 from service.export import FORMATS, NETCDF, formats_of
 from service.export.edition import EDITION
-from service.export.exporting import draw_picture, store_derived, write_part
+from service.export.exporting import draw_picture, store_derived, write_derived, write_part
 from service.export.sizes import is_small_export
 from service.http.problems import NotReadyError
 from service.http.reads import holds_tag
@@ -84,8 +86,8 @@ async def get_netcdf(call: CallDep, job_id: str) -> Response:
     headers = _cache_headers(call)
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
-    path = await _derived_file(call, entry, "all", "nc")
-    return _Download(path, 200, headers, NETCDF, filename=f"corral-{entry.id[:8]}.nc")
+    path, after = await _derived_file(call, entry, "all", "nc")
+    return _Download(path, 200, headers, NETCDF, after, f"corral-{entry.id[:8]}.nc")
 
 
 @router.get(
@@ -125,10 +127,10 @@ async def get_output(
         content = await _part(call, entry, name, suffix, part)
         return Response(content, 200, headers, chosen.media_type)
     if suffix == "npy":
-        path = await run_in_threadpool(entry.output_file, name)
+        path, after = await run_in_threadpool(entry.output_file, name), None
     else:
-        path = await _derived_file(call, entry, name, suffix)
-    return _Download(path, 200, headers, chosen.media_type, stat_result=path.stat())
+        path, after = await _derived_file(call, entry, name, suffix)
+    return _Download(path, 200, headers, chosen.media_type, after, stat_result=path.stat())
 
 
 def finished_job(call: Call, job_id: str) -> Entry:
@@ -173,13 +175,22 @@ async def _part(call: Call, entry: Entry, name: str, suffix: str, part: str) -> 
     return await call.export(write_part, entry, name, suffix, part, small=small)
 
 
-async def _derived_file(call: Call, entry: Entry, name: str, suffix: str) -> Path:
-    """A file derived from the results, made on first use."""
+async def _derived_file(
+    call: Call, entry: Entry, name: str, suffix: str
+) -> tuple[Path, BackgroundTask | None]:
+    """A file derived from the results, made on first use, and what to do once it is sent.
+    It is not kept for an owner whose share is full, or exports could fill the storage for all."""
     kept_as = f"{EDITION}-{name}.{suffix}"
     while not (path := await run_in_threadpool(entry.derived_file, kept_as)):
         small = await run_in_threadpool(is_small_export, entry, name, suffix)
-        await call.export(store_derived, entry, name, suffix, kept_as, small=small)
-    return path
+        async with call.exporters.turn(call.owner, small) as run:
+            if await run_in_threadpool(call.has_full_share):
+                file = NamedTemporaryFile(prefix="corral-export-")  # noqa: SIM115
+                await run(write_derived, entry, name, suffix, Path(file.name))
+                return Path(file.name), BackgroundTask(file.close)
+            await run(store_derived, entry, name, suffix, kept_as)
+            await run_in_threadpool(call.measure, entry)
+    return path, None
 
 
 def _cache_headers(call: Call) -> dict[str, str]:

@@ -11,7 +11,7 @@ from api_schemas.base import SpecError
 from api_schemas.tracks import TrackDocument, TrackFixes, TrackList, TrackOptions
 from service.export.fixes import fix_collection, fix_rows
 from service.labels import labels_of
-from service.routes.common import Call, CallDep, Offset, Wait
+from service.routes.common import IN_TURN, Call, CallDep, Offset, Wait
 from service.routes.pictures import file_responses
 from service.routes.uploading import accept_upload, upload_body
 from worker.model.errors import NotFoundError
@@ -37,7 +37,7 @@ async def upload_track(call: CallDep, wait: Wait, response: Response) -> TrackDo
     return await run_in_threadpool(_document, call, entry)
 
 
-@router.get("/tracks", response_model_exclude_none=True)
+@router.get("/tracks", dependencies=IN_TURN, response_model_exclude_none=True)
 def list_tracks(call: CallDep) -> TrackList:
     """Newest first."""
     documents = []
@@ -59,7 +59,7 @@ def remove_track(call: CallDep, track_id: str) -> None:
     call.remove(call.catalog.find("tracks", track_id))
 
 
-@router.get("/tracks/{track_id}/fixes", response_model=TrackFixes)
+@router.get("/tracks/{track_id}/fixes", dependencies=IN_TURN, response_model=TrackFixes)
 def get_fixes(call: CallDep, track_id: str, limit: Page = _PAGE, offset: Offset = 0) -> Response:
     track = _ready(call, track_id)
     rows = fix_rows(track, track.fixes[offset : offset + limit])
@@ -67,7 +67,10 @@ def get_fixes(call: CallDep, track_id: str, limit: Page = _PAGE, offset: Offset 
 
 
 @router.get(
-    "/tracks/{track_id}/fixes.geojson", response_class=Response, responses=file_responses(_GEOJSON)
+    "/tracks/{track_id}/fixes.geojson",
+    dependencies=IN_TURN,
+    response_class=Response,
+    responses=file_responses(_GEOJSON),
 )
 def get_fixes_geojson(
     call: CallDep, track_id: str, limit: Page = _PAGE, offset: Offset = 0

@@ -18,6 +18,14 @@ async def accept_upload(
     call: Call, kind: Kind, options: type[BaseModel], wait: float, response: Response
 ) -> Entry:
     """Answers once a worker has read the files, or after `wait` seconds."""
+    with call.uploading():
+        entry = await _receive(call, kind, options)
+    await call.waiter.until_ended(entry, wait)
+    response.headers["Location"] = call.url(f"/{kind}/{entry.id}")
+    return entry
+
+
+async def _receive(call: Call, kind: Kind, options: type[BaseModel]) -> Entry:
     async with contextmanager_in_threadpool(call.creating(kind)) as entry:
         async with contextmanager_in_threadpool(entry.publishing_uploads()) as files:
             most_bytes = call.lifecycle.settings.max_upload_bytes
@@ -25,10 +33,7 @@ async def accept_upload(
             check_upload_options(upload.options, options)
             synthetic = await run_in_threadpool(any, map(is_sample_sea, files.iterdir()))
         request = {"files": upload.names, "synthetic": synthetic}
-        entry = await run_in_threadpool(call.submit, entry, request, upload.options)
-    await call.waiter.until_ended(entry, wait)
-    response.headers["Location"] = call.url(f"/{kind}/{entry.id}")
-    return entry
+        return await run_in_threadpool(call.submit, entry, request, upload.options)
 
 
 def upload_body(options: type[BaseModel]) -> dict[str, Any]:

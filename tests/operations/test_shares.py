@@ -3,15 +3,19 @@
 import hashlib
 import json
 import logging
+import tempfile
 import time
 from contextlib import suppress
 
 import pytest
 import redis
 from fastapi.testclient import TestClient
+from pydantic import ValidationError
 
 from service.app import create_app
 from service.cli.broker import embedded_broker
+from service.export import exporters
+from service.routes import uploading
 from tests.support import seas
 from worker.logs import _JsonFormatter
 from worker.queue.ledger import Ledger, Worker
@@ -115,6 +119,49 @@ def test_one_owner_has_half_the_storage_and_deleting_frees_even_the_inputs(site)
             "request.json",
         ]
     submit(site.ann)  # through the other process, with no sweep between
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_uploads_sent_together_cannot_each_take_the_share(site, monkeypatch, is_declared):
+    def upload(client, megabytes, is_declared=True):
+        files = {"files": bytes(megabytes * MEGABYTE)}
+        request = client.build_request("POST", "/datasets", files=files)
+        if not is_declared:
+            del request.headers["content-length"]
+        return client.send(request)
+
+    def meanwhile(*arguments):
+        monkeypatch.undo()
+        replies.extend([upload(site.ann, 3), upload(site.weak, 3), execute(site.ann)])
+        return uploading.check_upload_options(*arguments)
+
+    replies = []
+    monkeypatch.setattr(uploading, "check_upload_options", meanwhile)
+    assert upload(site.ann, 3, is_declared).status_code == 201
+    assert_refused(replies[0], 413 if is_declared else 429, "for ann", "uploads under way")
+    assert [reply.status_code for reply in replies[1:]] == [201, 201]
+    assert upload(site.ann, 1).status_code == 201
+
+
+def test_exports_beyond_the_share_are_served_and_not_kept(site, monkeypatch, tmp_path):
+    async def in_this_process(call, limits):
+        return call(None)
+
+    monkeypatch.setattr(exporters, "run_in_child", in_this_process)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    job = submit(site.ann, "ftle", **LARGE)
+    site.work()
+    folder = site.settings.data_dir / "jobs" / job / "end"
+    paths = [f"/jobs/{job}/results/{name}" for name in ("ftle.csv", "all.nc", "all.nc")]
+    _, first, again = (site.ann.get(path).raise_for_status().content for path in paths)
+    assert first == again and first.startswith(b"\x89HDF")
+    assert [path.suffix for path in folder.glob("derived-*")] == [".csv"]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_key_in_place_of_a_monitors_name_is_refused():
+    with pytest.raises(ValidationError, match="only names that CORRAL_API_KEYS gives"):
+        Settings(api_keys=KEYS, metrics_owners="watch-key")
 
 
 def test_accepted_jobs_pause_before_they_fill_the_storage(site):

@@ -41,15 +41,22 @@ class StorageShares:
         self._settings = settings
         self._index = index
 
-    def room(self, owner: str, wanted: int = 0) -> Room:
-        """The bytes that may still be stored. Raises if there are none."""
-        room = self._room(owner)
+    def room(self, owner: str, wanted: int = 0, arriving: int = 0) -> Room:
+        """The bytes that may still be stored, after those of the owner's uploads that are
+        `arriving`. Raises if there are none."""
+        room = self._room(owner, arriving)
         if room.size <= wanted and self._index.is_loaded:
             self._index.catch_up()  # another process may have deleted something
-            room = self._room(owner)
+            room = self._room(owner, arriving)
         if room.size <= 0:
             raise NoRoomError(room.refusal)
         return room
+
+    def is_full(self, owner: str) -> bool:
+        """Never for one who may have the whole."""
+        sizes = self._index.sizes()
+        whole, share = self._whole_and_share(sizes.total(), self._free_bytes())
+        return share < whole and sizes[owner] >= share
 
     def far_over(self) -> list[str]:
         """The owners whose accepted work has taken their share, and half of what that leaves."""
@@ -60,7 +67,7 @@ class StorageShares:
         mark = (share + whole) / 2
         return [owner for owner, size in sizes.items() if owner is not None and size > mark]
 
-    def _room(self, owner: str) -> Room:
+    def _room(self, owner: str, arriving: int) -> Room:
         settings = self._settings
         sizes = self._index.sizes()
         free = self._free_bytes()
@@ -82,11 +89,12 @@ class StorageShares:
             ),
         ]
         if share < whole:
+            counted = " (with the uploads under way)" if arriving else ""
             rooms.append(
                 Room(
-                    share - sizes[owner],
-                    f"the share for {name}, CORRAL_MAX_STORAGE_BYTES_PER_OWNER",
-                    f"The share of storage for {name} is full, at {share:,} bytes. "
+                    share - sizes[owner] - arriving,
+                    f"the share for {name}{counted}, CORRAL_MAX_STORAGE_BYTES_PER_OWNER",
+                    f"The share of storage for {name} is full{counted}, at {share:,} bytes. "
                     "Delete results or datasets, or raise CORRAL_MAX_STORAGE_BYTES_PER_OWNER.",
                 )
             )

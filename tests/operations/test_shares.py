@@ -1,8 +1,10 @@
 """Owners' shares, lists, logs and metrics: two API processes' worth, with a runner at hand."""
 
 import hashlib
+import itertools
 import json
 import logging
+import random
 import tempfile
 import time
 from contextlib import suppress
@@ -18,6 +20,7 @@ from service.export import exporters
 from service.routes import uploading
 from tests.support import seas
 from worker.logs import _JsonFormatter
+from worker.queue import listing
 from worker.queue.ledger import Ledger, Worker
 from worker.queue.shares import NoRoomError, StorageShares, check_queue
 from worker.runtime import runner
@@ -225,6 +228,37 @@ def test_lists_follow_another_process_with_the_broker_up_erased_or_down(site, mo
     assert listed(site.twin, status="dismissed") == [(unwanted, "dismissed")]
     assert listed(site.twin, limit=2) == expected[:2]
     assert listed(site.weak) == []
+
+
+def test_filters_and_pages_agree_with_a_plain_search(site, monkeypatch):
+    monkeypatch.setattr(listing, "_BATCH", 4)
+    draw = random.Random(2)
+    jobs = []
+    for day in range(1, 29):
+        job = Entry.new(site.state.lifecycle.store, "jobs")
+        process = draw.choice(["ftle", "ais"])
+        status = draw.choice(["successful", "failed", "accepted"])
+        seconds = None if status == "accepted" else draw.choice([None, 0, 3, 7])
+        created = f"2026-02-{day:02}T00:00:00.000000Z"
+        job.write_request({"process": process, "owner": "ann", "created": created}, {})
+        if status != "accepted":
+            end = {"status": status, "progress": 0, "message": ""}
+            end["started"] = None if seconds is None else created
+            end["finished"] = created.replace(":00.", f":0{seconds or 0}.")
+            with job.publishing_end(end):
+                pass
+        jobs.insert(0, (job.id, status, process, day, seconds))
+    choices = {
+        ("status", "failed,accepted"): lambda job: job[1] != "successful",
+        ("processID", "ais"): lambda job: job[2] == "ais",
+        ("datetime", "2026-02-05/2026-02-24T00:00:00Z"): lambda job: 5 <= job[3] <= 24,
+        ("maxDuration", 3): lambda job: job[4] in (0, 3),
+    }
+    for count in range(len(choices) + 1):
+        for query in itertools.combinations(choices, count):
+            expected = [job[:2] for job in jobs if all(choices[part](job) for part in query)]
+            assert listed(site.ann, **dict(query)) == expected
+            assert listed(site.ann, **dict(query), offset=2, limit=3) == expected[2:5]
 
 
 def test_the_sweep_frees_inputs_that_an_earlier_release_kept(site):

@@ -1,19 +1,23 @@
 """A page of one owner's jobs, from the index and the ledger, with few readings of the store."""
 
-import math
-from collections.abc import Collection
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
+from itertools import islice
 from typing import NamedTuple
 
 from redis import RedisError
 
-from worker.model.documents import Document, timestamp
+from worker.model.documents import Document
 from worker.queue.ledger import Progress
 from worker.queue.lifecycle import JobLifecycle
 from worker.store.entries import Entry
 from worker.store.index import Index
 from worker.store.reading import read_each
-from worker.store.rows import Row
+from worker.store.rows import Row, duration
+
+# Of rows whose open jobs are asked for in one call to the ledger.
+_BATCH = 500
 
 _moment = datetime.fromisoformat
 
@@ -37,24 +41,20 @@ class JobListing:
     def page(self, owner: str, query: JobQuery, part: slice) -> list[Row]:
         """Newest first. Here the rows of open jobs have a status too."""
         rows = self._index.newest_first(owner, "jobs")
-        if processes := query.processes:
-            rows = [row for row in rows if row.process in processes]
-        if span := query.created:
-            rows = [row for row in rows if span[0] <= _moment(row.created) <= span[1]]
+        if query.created:
+            rows = _created_within(rows, *query.created)
+        candidates = _passing(rows, query)
         if not (query.states or query.seconds):
-            return self._with_statuses(rows[part])
-        rows = self._with_statuses(rows)
-        if states := query.states:
-            rows = [row for row in rows if row.status in states]
-        if seconds := query.seconds:
-            now = timestamp()
-            rows = [row for row in rows if seconds[0] <= _duration(row, now) <= seconds[1]]
-        return rows[part]
+            return self._with_statuses(list(islice(candidates, part.start, part.stop)))
+        found: list[Row] = []
+        while len(found) < part.stop and (batch := list(islice(candidates, _BATCH))):
+            found += _passing(self._with_statuses(batch), query)
+        return found[part]
 
     def _with_statuses(self, rows: list[Row]) -> list[Row]:
         places = {row.key: at for at, row in enumerate(rows) if not row.status}
         for key, status in self._statuses(list(places)).items():
-            rows[places[key]] = rows[places[key]]._replace(**status)
+            rows[places[key]] = rows[places[key]]._replace(**status, seconds=duration(status))
         return rows
 
     def _statuses(self, keys: list[str]) -> dict[str, Document]:
@@ -82,8 +82,24 @@ class JobListing:
         return statuses | dict(zip(stale, read_each(lifecycle.store, read, stale), strict=True))
 
 
-def _duration(row: Row, now: str) -> float:
-    """NaN, which no range holds, if it never started."""
-    if not row.started:
-        return math.nan
-    return (_moment(row.finished or now) - _moment(row.started)).total_seconds()
+def _created_within(rows: list[Row], first: datetime, last: datetime) -> list[Row]:
+    """The rows are newest first."""
+    start = bisect_left(rows, True, key=lambda row: _moment(row.created) <= last)
+    end = bisect_left(rows, True, key=lambda row: _moment(row.created) < first)
+    return rows[start:end]
+
+
+def _passing(rows: Iterable[Row], query: JobQuery) -> Iterator[Row]:
+    """A row with no status yet passes the tests that need one."""
+    if states := query.states:
+        rows = (row for row in rows if row.status in states or not row.status)
+    if processes := query.processes:
+        rows = (row for row in rows if row.process in processes)
+    if query.seconds:
+        least, most = query.seconds
+        rows = (
+            row
+            for row in rows
+            if (not row.status if row.seconds is None else least <= row.seconds <= most)
+        )
+    return iter(rows)

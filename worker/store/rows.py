@@ -1,9 +1,10 @@
 """What lists, limits and the sweep need to know of one entry."""
 
 import logging
+from datetime import datetime
 from typing import NamedTuple
 
-from worker.model.documents import timestamp
+from worker.model.documents import Document, timestamp
 from worker.model.errors import DamagedError, NewerFormatError, NotFoundError
 from worker.store.entries import ANONYMOUS, Entry
 
@@ -20,6 +21,7 @@ class Row(NamedTuple):
     owner: str | None = None  # None until it has a request
     process: str | None = None
     name: str | None = None
+    seconds: float | None = None  # from its start to its end
     status: str | None = None  # None, as are the rest, until it has ended
     progress: int | None = None
     message: str | None = None
@@ -45,11 +47,20 @@ def read_row(entry: Entry) -> Row | None:
         return None
 
 
+def duration(status: Document) -> float | None:
+    """Until now, if it has not ended. None if it never started."""
+    if not (started := status.get("started")):
+        return None
+    finished = status.get("finished") or timestamp()
+    return (datetime.fromisoformat(finished) - datetime.fromisoformat(started)).total_seconds()
+
+
 def _read(entry: Entry) -> Row:
     try:
         request = entry.request()
         final = entry.final_status() or {}
         known = {name: final.get(name) for name in _FINAL}
+        known["seconds"] = duration(final)
         known |= {name: request.get(name) for name in ("process", "name")}
         created = request["created"]
         owner = request.get("owner", ANONYMOUS)

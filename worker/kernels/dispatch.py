@@ -3,6 +3,7 @@
 import fcntl
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, cached_property
 from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
@@ -59,6 +60,13 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
             self.compile(self._signature)  # which looks in the cache first
             self.disable_compile()
             (self._compiled,) = self.overloads.values()
+            # Numba looks up a function argument's address, and makes its type, at every call.
+            library = self._compiled.library
+            library.get_pointer_to_function = cache(library.get_pointer_to_function)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        return super()._numba_type_
 
     @contextmanager
     def _turn(self, wait: bool) -> Iterator[bool]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from api_schemas.depths import check_depths
 from worker.flows.flow import Flow
 from worker.kernels.flows.gridded import GridLayout, cubic_velocity, linear_velocity
+from worker.kernels.flows.linear_step import linear_step
 from worker.kernels.stepping.block import Field, make_field
 from worker.model.datasets import StoredDataset
 from worker.model.levels import at_depth
@@ -13,7 +14,8 @@ _INTERPOLATIONS = {"linear": linear_velocity, "cubic": cubic_velocity}
 
 
 def dataset_flow(dataset: StoredDataset, interpolation: str) -> Flow:
-    return Flow(_INTERPOLATIONS[interpolation], _field_of(dataset), dataset.facts, dataset)
+    flow = Flow(_INTERPOLATIONS[interpolation], _field_of(dataset), dataset.facts, dataset)
+    return replace(flow, rk4_step=linear_step) if interpolation == "linear" else flow
 
 
 def flow_at_depth(flow: Flow, top: float, bottom: float, field: str) -> Flow:

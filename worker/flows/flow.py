@@ -26,6 +26,8 @@ class Flow:
     policy: Result | None = None  # of the job that the spec's control names
     track: Track | None = None  # the one that the spec names
     others: tuple["Flow", ...] = ()  # the spec's `other_flows`, in order
+    # `velocity` and the classical scheme fused into one faster kernel, for particles that drift.
+    rk4_step: FieldFunction | None = None
 
     @cached_property
     def has_obstacles(self) -> bool:

@@ -143,7 +143,9 @@ class Simulation:
         count = self.motion.integrals
         if len(swarm.integrals) != count or swarm.integrals.size != count * len(swarm.x):
             raise ValueError("This swarm has other integrals: release it from this simulation.")
-        functions = self._velocity, self._control, self._integrand
+        whole_step = self._whole_step()
+        clock = self.clock._replace(whole_steps=whole_step is not None)
+        functions = whole_step or self._velocity, self._control, self._integrand
         block = new_block()
         step = steps.start
         released = np.count_nonzero(swarm.outcome != Outcome.NOT_RELEASED)
@@ -155,7 +157,7 @@ class Simulation:
             if moving > BLOCK_SIZE:
                 # Each call packs the survivors into full blocks again.
                 end = min(end, step + max(512, step // 4))
-            advance(block, swarm, *functions, self.motion, self.limits, self.clock, step, end)
+            advance(block, swarm, *functions, self.motion, self.limits, clock, step, end)
             step = end
         overflowed = ~(np.isfinite(swarm.x) & np.isfinite(swarm.y))
         swarm.outcome[overflowed & (swarm.outcome != Outcome.NOT_RELEASED)] = Outcome.LEFT_DATA
@@ -182,6 +184,10 @@ class Simulation:
     def steps_taken(self, swarm: Swarm) -> Floats:
         steps = np.where(np.isnan(swarm.stopped_after), self.timing.steps, swarm.stopped_after)
         return np.where(swarm.outcome == Outcome.NOT_RELEASED, np.nan, steps)
+
+    def _whole_step(self) -> FieldFunction | None:
+        drifts = not (self.motion.sigma or self.motion.controlled or self.motion.integrals)
+        return self.flow.rk4_step if drifts and not self.clock.eighth_order else None
 
     def _new_swarm(self, x: Floats, y: Floats, streams: np.ndarray | None) -> Swarm:
         swarm = new_swarm(x, y, streams, self.motion.controlled)

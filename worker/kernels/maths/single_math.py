@@ -14,7 +14,7 @@ Single: TypeAlias = Any
 
 # Chebyshev fits, highest power first: sin(pi r) / r in r^2 for |r| <= 1/2,
 # and 2 atanh(s) / s in s^2 for |s| <= 0.172.
-_SINE = tuple(map(np.float32, (0.0776559123, -0.598290411, 2.55007739, -5.16771008, 3.14159264)))
+SINE = tuple(map(np.float32, (0.0776559123, -0.598290411, 2.55007739, -5.16771008, 3.14159264)))
 _LOG = tuple(map(np.float32, (0.412949092, 0.666522667, 2.00000024)))
 
 _ROUNDER = np.float32(1.5 * 2.0**23)
@@ -30,7 +30,7 @@ def sin_pi(x: Single) -> Single:
     shifted = x + _ROUNDER
     remainder = x - (shifted - _ROUNDER)
     signed = _single_of(np.int32(_bits_of(remainder) ^ (_bits_of(shifted) << 31)))
-    return signed * polynomial(_SINE, remainder * remainder)
+    return signed * polynomial(SINE, remainder * remainder)
 
 
 @inline

@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from worker.kernels.compiler import inline
 
 # A Chebyshev fit of sin(pi r) / r in r^2 for |r| <= 1/2, highest power first.
-_SINE = (
+SINE = (
     0.0004474920849077101,
     -0.007364005472115722,
     0.08214479467064854,
@@ -34,7 +34,7 @@ _EXP = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 _SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
 # Adding this rounds to a whole number, and leaves that number's parity in the lowest bit.
-_ROUNDER = 1.5 * 2.0**52
+ROUNDER = 1.5 * 2.0**52
 _SIGN_SHIFT = np.uint64(63)
 
 
@@ -63,10 +63,10 @@ def polynomial(coefficients: tuple[Any, ...], z: Any) -> Any:
 @inline
 def sin_pi(x: float) -> float:
     """sin(pi x) to 2e-13, for |x| < 2^51."""
-    shifted = x + _ROUNDER
-    remainder = x - (shifted - _ROUNDER)
+    shifted = x + ROUNDER
+    remainder = x - (shifted - ROUNDER)
     signed: float = float_of(bits_of(remainder) ^ (bits_of(shifted) << _SIGN_SHIFT))
-    return signed * polynomial(_SINE, remainder * remainder)
+    return signed * polynomial(SINE, remainder * remainder)
 
 
 @inline
@@ -76,7 +76,7 @@ def cos_pi(x: float) -> float:
 
 @inline
 def nearest_whole(x: float) -> float:
-    return (x + _ROUNDER) - _ROUNDER
+    return (x + ROUNDER) - ROUNDER
 
 
 @inline
@@ -101,8 +101,8 @@ def clamp(x: float, low: float, high: float) -> float:
 def exp(x: float) -> float:
     """Held between exp(-700) and exp(700), so that ratios of it stay finite."""
     x = smaller(700.0, larger(-700.0, x))
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    remainder = x - (shifted - _ROUNDER) * math.log(2)
+    shifted = x * (1 / math.log(2)) + ROUNDER
+    remainder = x - (shifted - ROUNDER) * math.log(2)
     power_of_two: float = float_of((bits_of(shifted) + np.uint64(1023)) << np.uint64(52))
     return power_of_two * polynomial(_EXP, remainder)
 

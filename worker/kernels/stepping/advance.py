@@ -18,7 +18,9 @@ from worker.kernels.stepping.integrals import add_increments, clear_increments
 from worker.kernels.stepping.limits import (
     LIMITS,
     Limits,
+    are_within_walls,
     measure_clearance,
+    measure_start_clearance,
     reflect,
     stop_at_coast,
     stop_at_edges,
@@ -35,6 +37,7 @@ class Clock(NamedTuple):
     dt: float  # negative to run backward
     steps_per_check: int = 1
     eighth_order: bool = False
+    whole_steps: bool = False  # `flow` takes a whole step where it would give the velocity
 
 
 @kernel(
@@ -67,6 +70,9 @@ def advance(
     absorbs = has_edge(limits.walls) or has_edge(limits.stay_in)
     reflects = has_edge(limits.mirrors)
     variance = motion.sigma * motion.sigma * abs(clock.dt)
+    # Without noise, only a particle that ends a step beyond the walls has crossed them.
+    walls_alone = variance == 0.0 and not has_edge(limits.stay_in)
+    block.dt = clock.dt
     particle = 0
     while particle < len(swarm.x):
         particle = load(
@@ -88,12 +94,14 @@ def advance(
                 heun_step(block, time, clock.dt, flow, control, integrand, motion)
             elif clock.eighth_order:
                 rk8_step(block, time, clock.dt, flow, control, integrand, motion)
-            else:
+            elif not clock.whole_steps:
                 rk4_step(block, time, clock.dt, flow, control, integrand, motion)
             add_increments(block, swarm, motion.integrals)
             if reflects:
                 reflect(block, limits.mirrors)
-            if absorbs:
+            if absorbs and not (walls_alone and are_within_walls(block, limits.walls)):
+                if walls_alone:
+                    measure_start_clearance(block, limits.walls)
                 # Not time + dt, which rounds differently from the next call's first time.
                 end = clock.start + (step + 1) * clock.dt
                 stop_at_edges(block, swarm, limits, variance, end, step)

@@ -14,7 +14,7 @@ BLOCK_SIZE = 256
 STAGED_BLOCK_SIZE = 96
 REGISTERS = 255
 MOST_INTEGRALS = 4
-_VECTOR_LANES = 16
+VECTOR_LANES = 16
 _CACHE_LINE = 64
 
 _FLOAT_ROWS = (
@@ -29,6 +29,13 @@ _FLOAT_ROWS = (
     "push",  # squared control speed
     *("steps_on", "effort", "actuations", "was_on"),
 )
+_CELL_ROWS = (
+    *("left", "below"),  # the column and row of the cell whose `corners` are kept
+    *("s", "t", "start_s", "start_t"),  # the position within that cell, from 0 to 1
+    *("latitude", "start_latitude"),  # in half turns
+    *("sum_u", "sum_v"),
+)
+NOTHING_KEPT = -1
 
 # One record with fixed offsets: LLVM can see that rows never overlap, and it passes as a pointer.
 _LAYOUT = np.dtype(
@@ -37,7 +44,10 @@ _LAYOUT = np.dtype(
     + [("patches", np.float32, 8 * BLOCK_SIZE), ("stages", np.float64, (12, 2, STAGED_BLOCK_SIZE))]
     + [(name, np.uint64, BLOCK_SIZE) for name in ("stream_a", "stream_b", "cell")]
     + [("particle", np.int64, BLOCK_SIZE), ("count", np.int64)]
-    + [("padding", np.int64, 7)]
+    # For a flow's own whole step: its length, and what it may keep from the step before.
+    + [("dt", np.float64), ("kept_time", np.int64), ("padding", np.int64)]
+    + [("strayed", np.uint64, BLOCK_SIZE // 64), ("corners", np.complex64, (8, BLOCK_SIZE))]
+    + [(name, np.float32, BLOCK_SIZE) for name in _CELL_ROWS]
     + [(name, np.float64, (MOST_INTEGRALS, BLOCK_SIZE)) for name in ("integrand", "increment")]
     # gradient[a, b] is the derivative of (u, v)[a] along (x, y)[b].
     + [("gradient", np.float64, (2, 2, BLOCK_SIZE)), ("saved", np.float64, (4, BLOCK_SIZE))]
@@ -63,7 +73,8 @@ def make_field(parameters: Any = (), times: Any = (), samples: Any = ()) -> Fiel
 
 
 # A flow sets u and v from x, y and the time. A control adds to them, and sets push.
-# An integrand sets the rows of `integrand`.
+# An integrand sets the rows of `integrand`. A whole step moves x and y on by `dt`, and leaves
+# where they were in start_x and start_y.
 FIELD = numba.typeof(make_field())
 FIELD_SIGNATURE = types.void(BLOCK, types.float64, FIELD)
 FIELD_FUNCTION = types.FunctionType(FIELD_SIGNATURE)
@@ -81,4 +92,4 @@ def new_block() -> Block:
 def lanes(block: Block) -> int:
     """The count rounded up to whole vectors. Spare lanes compute values that nobody reads."""
     count: int = block.count
-    return (count + _VECTOR_LANES - 1) & -_VECTOR_LANES
+    return (count + VECTOR_LANES - 1) & -VECTOR_LANES

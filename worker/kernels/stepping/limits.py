@@ -80,6 +80,29 @@ def measure_clearance(block: Block, limits: Limits, time: float) -> None:
 
 
 @inline
+def are_within_walls(block: Block, walls: Shape) -> bool:
+    """Several times cheaper than measuring the distances."""
+    within = 0
+    for i in range(lanes(block)):
+        x, y = block.x[i], block.y[i]
+        x = near_meridian(x, walls.center_x) if walls.geographic else x
+        across = (walls.west < x) & (x < walls.east)
+        within += (i < block.count) & across & (walls.south < y) & (y < walls.north)
+    return bool(within == block.count)
+
+
+@apart
+def measure_start_clearance(block: Block, walls: Shape) -> None:
+    """Set `clearance` as it was before the step."""
+    for i in range(lanes(block)):
+        block.sum_x[i], block.sum_y[i] = block.x[i], block.y[i]
+        block.x[i], block.y[i] = block.start_x[i], block.start_y[i]
+    measure_signed_distance(block, walls, block.clearance)
+    for i in range(lanes(block)):
+        block.x[i], block.y[i] = block.sum_x[i], block.sum_y[i]
+
+
+@inline
 def stop_at_edges(
     block: Block, swarm: Swarm, limits: Limits, variance: float, time: float, step: int
 ) -> None:
@@ -113,6 +136,14 @@ def stop_at_edges(
 
 
 @inline
+def _any_ground(block: Block, ground: NDArray[np.uint8]) -> bool:
+    seen = 0
+    for i in range(block.count):
+        seen |= ground[block.cell[i]]
+    return seen != INSIDE
+
+
+@inline
 def stop_at_coast(
     block: Block, swarm: Swarm, limits: Limits, flow: Field, time: float, step: int
 ) -> None:
@@ -125,6 +156,10 @@ def stop_at_coast(
     if len(limits.ground) > 1:
         low, high, weight = bracket(flow.times, time)
         earlier, later = (high if weight > 1 - 1e-6 else low), (low if weight < 1e-6 else high)
+    if not _any_ground(block, limits.ground[earlier]) and (
+        later == earlier or not _any_ground(block, limits.ground[later])
+    ):
+        return
     for lane in range(block.count - 1, -1, -1):
         before = limits.ground[earlier, block.cell[lane]]
         if (before | limits.ground[later, block.cell[lane]]) != INSIDE:

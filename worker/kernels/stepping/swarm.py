@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worker.kernels.compiler import Floats, inline
-from worker.kernels.stepping.block import Block
+from worker.kernels.stepping.block import NOTHING_KEPT, Block
 
 # The codes of api_schemas.outcomes. Cached code cannot follow a change outside this package.
 INSIDE, ESCAPED, BEACHED, LEFT_DATA = range(4)
@@ -66,6 +66,7 @@ def load(block: Block, swarm: Swarm, particle: int, most: int) -> int:
             lane += 1
         particle += 1
     block.count = lane
+    block.kept_time = NOTHING_KEPT
     return particle
 
 

@@ -1,5 +1,8 @@
 """Height ridges of a field on a grid, as ordered polylines."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import spatial
 
@@ -8,56 +11,86 @@ from worker.flows.metric import unit_lengths
 from worker.kernels.compiler import Floats
 from worker.kernels.lattices.blur import blur_plane
 from worker.kernels.lattices.crests import Indices, chain_ends, crest_segments
+from worker.model.results import Arrays
 
 _SMOOTHING_NODES = 1.4
 _SMOOTHING_REACH = 5
 _SHORTEST_RIDGE_VERTICES = 8
 _WIDEST_GAP_NODES = 5.0
 _LEAST_FACING_COSINE = 0.7
+_STRIP_ROWS = 96
 
 
-def trace_ridges(
-    field: Floats, x: Floats, y: Floats, level: float, frame: Frame, noise: float = 0.0
-) -> list[Floats]:
-    """The ridges on which the field exceeds `level`, longest first, each as [vertex, (x, y)].
+@dataclass(frozen=True)
+class RidgeTracer:
+    """Crests are found a strip at a time, and then joined."""
 
-    `noise` is the field's rounding error. A crest that it could have made is no ridge.
-    """
-    if min(field.shape) < 4:
-        return []
-    per_x, per_y = unit_lengths(frame, y)
-    cell_aspect = (x[1] - x[0]) * per_x / ((y[1] - y[0]) * per_y)
-    noise /= min(1, cell_aspect.min()) ** 2  # as curvature is measured in spacings of y
-    # Room for the worst case costs nothing until it is touched.
-    edges = np.empty(2 * field.size, np.int64)
-    points = np.empty((2 * field.size, 2))
-    working = np.empty((2, 3, len(x)))
-    count = crest_segments(
-        field, _smoothed(field), cell_aspect, level, noise, working, edges, points
-    )
-    if not count:
-        return []
-    points = points[:count]
-    by_edge = np.argsort(edges[:count], kind="stable")
-    (shared,) = np.nonzero(np.diff(edges[by_edge]) == 0)
-    partners = np.full(count, -1)
-    partners[by_edge[shared]], partners[by_edge[shared + 1]] = by_edge[shared + 1], by_edge[shared]
-    _bridge_gaps(points, partners)
+    x: Floats
+    y: Floats
+    frame: Frame
+    # The field's rounding error. A crest that it could have made is no ridge.
+    noise: float = 0.0
 
-    order, chain = np.empty((2, count // 2), np.int64)
-    chain_ends(partners, order, chain)
-    # Each segment's two ends, less the first wherever the segment before it ended there.
-    ends = np.column_stack([order, order ^ 1]).ravel()
-    chain = np.repeat(chain, 2)
-    kept = np.append(True, (np.diff(edges[ends]) != 0) | (np.diff(chain) != 0))
-    vertices = np.array([x[0], y[0]]) + np.array([x[1] - x[0], y[1] - y[0]]) * points[ends[kept]]
-    sizes = np.bincount(chain[kept])
-    stops = np.cumsum(sizes)
-    long = np.flatnonzero(sizes >= _SHORTEST_RIDGE_VERTICES)
-    return [
-        vertices[stops[n] - sizes[n] : stops[n]]
-        for n in long[np.argsort(-sizes[long], kind="stable")]
-    ]
+    def strips(self) -> list[range]:
+        """Of rows of cells. The outermost have no curvature, and so no crests."""
+        end = len(self.y) - 2 if len(self.x) >= 4 else 0
+        return [range(row, min(row + _STRIP_ROWS, end)) for row in range(1, end, _STRIP_ROWS)]
+
+    def crests(self, read: Callable[[range], Floats], strip: range, level: float) -> Arrays:
+        """The ends of the segments on which the field exceeds `level`. `read` gives its rows."""
+        x, y = self.x, self.y
+        first, end = strip.start - 1, strip.stop + 2
+        rows = range(max(first - _SMOOTHING_REACH, 0), min(end + _SMOOTHING_REACH, len(y)))
+        wide = read(rows)
+        inner = slice(first - rows.start, end - rows.start)
+        field = wide[inner]
+        per_x, per_y = unit_lengths(self.frame, y)
+        aspect = (x[1] - x[0]) * per_x / ((y[1] - y[0]) * per_y)
+        noise = self.noise / min(1, aspect.min()) ** 2  # as curvature is measured in spacings of y
+        # Room for the worst case costs nothing until it is touched.
+        edges = np.empty(2 * field.size, np.int64)
+        points = np.empty((2 * field.size, 2))
+        count = 0
+        if (field >= level).any():
+            smooth = _smoothed(wide)[inner]
+            working = np.empty((2, 3, len(x)))
+            count = crest_segments(
+                field, smooth, aspect[first:end], level, noise, working, edges, points
+            )
+        return {
+            "edges": edges[:count] + 2 * first * len(x),
+            "points": np.add(points[:count], (0, first)),
+        }
+
+    def join(self, crests: Sequence[Arrays]) -> tuple[Floats, Indices]:
+        """The ridges' vertices [vertex, (x, y)] in order, longest ridge first, and the number of
+        each one's ridge."""
+        edges = np.concatenate([np.empty(0, np.int64), *(strip["edges"] for strip in crests)])
+        points = np.concatenate([np.empty((0, 2)), *(strip["points"] for strip in crests)])
+        if not len(edges):
+            return points, edges
+        by_edge = np.argsort(edges, kind="stable")
+        (shared,) = np.nonzero(np.diff(edges[by_edge]) == 0)
+        partners = np.full(len(edges), -1)
+        one, other = by_edge[shared], by_edge[shared + 1]
+        partners[one], partners[other] = other, one
+        _bridge_gaps(points, partners)
+
+        order, chain = np.empty((2, len(edges) // 2), np.int64)
+        chain_ends(partners, order, chain)
+        # Each segment's two ends, less the first wherever the segment before it ended there.
+        ends = np.column_stack([order, order ^ 1]).ravel()
+        chain = np.repeat(chain, 2)
+        kept = np.append(True, (np.diff(edges[ends]) != 0) | (np.diff(chain) != 0))
+        ends, chain = ends[kept], chain[kept]
+        sizes = np.bincount(chain)[chain]
+        (long,) = np.nonzero(sizes >= _SHORTEST_RIDGE_VERTICES)
+        long = long[np.argsort(-sizes[long], kind="stable")]
+        x, y = self.x, self.y
+        vertices = (
+            np.array([x[0], y[0]]) + np.array([x[1] - x[0], y[1] - y[0]]) * points[ends[long]]
+        )
+        return vertices, np.cumsum(np.diff(chain[long], prepend=-1) != 0) - 1
 
 
 def _bridge_gaps(points: Floats, partners: Indices) -> None:

@@ -5,7 +5,9 @@ from api_schemas.frame import Frame
 from tests.support import seas
 from tests.support.references import exponent, gyre
 from tests.support.seas import DAY, METRES_PER_DEGREE
-from worker.numerics.ridges import trace_ridges
+from worker.numerics import ridges
+from worker.numerics.ridges import RidgeTracer
+from worker.studies.ftle import study as ftle_study
 
 STENCILS = pytest.mark.parametrize("stencil", ["grid", "auxiliary"])
 
@@ -66,13 +68,41 @@ def test_land_and_lost_particles_have_no_value(study):
 
 
 def test_a_ring_is_traced_as_one_ordered_line():
-    x, y = np.linspace(-2, 2, 201), np.linspace(-1.5, 1.5, 101)
-    (ridge,) = trace_ridges(
-        np.exp(-(((np.hypot(x, y[:, None]) - 1) / 0.2) ** 2)), x, y, 0.5, Frame()
-    )
+    x, y = np.linspace(-2, 2, 201), np.linspace(-1.5, 1.5, 151)
+    field = np.exp(-(((np.hypot(x, y[:, None]) - 1) / 0.2) ** 2))
+    tracer = RidgeTracer(x, y, Frame())
+    crests = [tracer.crests(field.__getitem__, strip, 0.5) for strip in tracer.strips()]
+    ridge, index = tracer.join(crests)
+    assert len(crests) == 2
+    assert not index.any()
     np.testing.assert_allclose(np.hypot(*ridge.T), 1, atol=0.004)
     turning = np.diff(np.unwrap(np.arctan2(*ridge.T)))
     assert abs(turning.sum()) == pytest.approx(2 * np.pi) == abs(turning).sum()
+
+
+@STENCILS
+@pytest.mark.parametrize("band_rows", [2, 3, 17])
+def test_bands_strips_and_stages_leave_no_trace(study, monkeypatch, stencil, band_rows):
+    currents = seas.sea(seas.eddies((6, 40), (7, 41), (9, 39), drift=0.05), land=seas.island)
+    inputs = {"grid": grid([4, 10], [38, 42], 90, 67), "duration": "8d", "stencil": stencil}
+
+    def run(bands):
+        monkeypatch.setattr(ftle_study.FtleStudy, "split", lambda *_: [None] * bands)
+        return study("ftle", currents, ridge_threshold=0.3, **inputs)
+
+    whole = run(1)
+    monkeypatch.setattr(ftle_study, "_NODES_FOR_STAGES", 0)
+    monkeypatch.setattr(ridges, "_STRIP_ROWS", 5)
+    cut = run(67 // band_rows)
+    assert whole.summary["ridge_count"] > 1
+    for name in ("ftle", "outcome", "ridge_index"):
+        np.testing.assert_array_equal(cut[name], whole[name])
+    np.testing.assert_allclose(cut["ridges"], whole["ridges"], atol=1e-10)
+    field = cut["ftle"]
+    figures = np.nanmin(field), np.nanmean(field), np.nanmax(field), np.isfinite(field).mean()
+    summary = [cut.summary[name] for name in ("min", "mean", "max", "valid_fraction")]
+    assert summary == pytest.approx(figures, rel=1e-12)
+    assert cut.summary["outcomes"] == whole.summary["outcomes"]
 
 
 def test_the_papers_field_and_its_ridge(study):

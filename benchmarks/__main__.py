@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 USUAL = (
+    "release",
     "peers",
     "lavd",
     "reach",

@@ -67,8 +67,7 @@ def our_ends(api, job, points):
 
 
 def median_metres(ends, exact):
-    gaps = (ends - exact) * np.column_stack([np.cos(np.radians(exact[:, 1])), np.ones(len(ends))])
-    return f"{np.median(np.hypot(*gaps.T)) * 111_195:.3g} m"
+    return f"{np.median(truth.gaps(ends, exact, geographic=True)):.3g} m"
 
 
 def gyre_row(api, rivals):

@@ -18,11 +18,7 @@ else:
         list[str] | None,
         Field(None, description="On a dataset, those of `inputs` that were chosen for the job."),
     )
-    _FOR_OGC = {
-        "value": (dict[str, Any] | None, Field(None, description="The summary again, for OGC.")),
-        "href": (str | None, Field(None, description="In place of `value`, a link to the same.")),
-        "type": (str | None, Field(None, description="Of what `href` leads to.")),
-    }
+    _HREF = str | None, Field(None, description="The summary alone. It may be a relative address.")
     AnyReport = reduce(
         or_,
         (
@@ -32,7 +28,7 @@ else:
                 __doc__=f"The summary of `{process}`.",
                 inputs=_INPUTS,
                 defaulted=_DEFAULTED,
-                **_FOR_OGC,
+                href=_HREF,
             )
             for process, spec in SPECS.items()
         ),

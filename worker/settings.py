@@ -181,10 +181,11 @@ class Settings(BaseSettings, JobLimits):
 
 
 def _as_browsers_send(origin: str) -> str:
+    origin = origin.removesuffix("/")  # as an address bar shows it
     if not (match := _ORIGIN.fullmatch(origin)):
         raise ValueError(
             f"{origin!r} is not an origin: give a scheme, a host in ASCII and any port, with no "
-            "path, final slash or wildcard, as in https://planner.example.org,http://localhost:5173"
+            "path, quotes or wildcard, as in https://planner.example.org,http://localhost:5173"
         )
     is_usual_port = match.groups() in (("http", "80"), ("https", "443"))
     return origin.rpartition(":")[0] if is_usual_port else origin

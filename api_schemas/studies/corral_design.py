@@ -75,6 +75,9 @@ class CorralDesignSpec(NoisySpec):
     outputs: ClassVar[dict[str, str]] = {
         "design": "Distance from each node to the nearest ridge in any frame",
         "clear_radius": "The largest clear circle about the centre, in each frame",
+        "ridges": "Vertices of the FTLE ridges of every frame",
+        "uncertainty": "Where a small error in position grows large",
+        "labels": "The almost-invariant set that each box belongs to",
     }
 
     control: None = None

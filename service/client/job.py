@@ -93,7 +93,7 @@ class Job:
     def results(self) -> Document:
         """The summary, and the links to each output."""
         results = self.client.document("GET", f"/jobs/{self.id}/results")
-        results["summary"].pop("value", None)  # a copy, for OGC's clients
+        results["summary"].pop("href", None)  # for OGC's clients
         return results
 
     def summary(self) -> Document:

@@ -5,9 +5,8 @@ from starlette.datastructures import Headers
 from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 
-from service.http.problems import problem
+from service.http.problems import METHODS, problem
 
-_METHODS = ("GET", "HEAD", "POST", "DELETE")
 _EXPOSED = (
     *("Location", "ETag", "Corral-Bounds", "Retry-After", "WWW-Authenticate"),
     *("Content-Disposition", "Content-Range", "Accept-Ranges"),
@@ -20,7 +19,7 @@ def admit_origins(app: FastAPI, origins: list[str]) -> None:
     app.build_middleware_stack = lambda: _Cors(  # type: ignore[method-assign]
         build(),
         allow_origins=origins,
-        allow_methods=_METHODS,
+        allow_methods=METHODS,
         allow_headers=["*"],  # Starlette repeats those asked for, so Authorization is among them
         allow_private_network=True,
         expose_headers=_EXPOSED,
@@ -33,7 +32,7 @@ class _Cors(CORSMiddleware):
         if reply.status_code == 200:
             return reply
         if self.is_allowed_origin(request_headers["origin"]):
-            detail = f"This service takes only {', '.join(_METHODS)}."
+            detail = f"This service takes only {', '.join(METHODS)}."
         else:
             origin = request_headers["origin"][:100]
             detail = f"Pages at {origin!r} are not admitted. Add that to CORRAL_CORS_ORIGINS."

@@ -10,6 +10,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from redis import RedisError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
+from starlette.staticfiles import StaticFiles
 
 from api_schemas.base import SpecError
 from api_schemas.documents import FieldProblem, Problem
@@ -21,6 +23,7 @@ from worker.queue.shares import NoRoomError
 from worker.store.durable import is_disk_full
 
 MEDIA_TYPE = "application/problem+json"
+METHODS = ("GET", "HEAD", "POST", "DELETE")
 RETRY_SOON = {"Retry-After": "5"}
 RESPONSES: dict[int | str, dict[str, Any]] = {
     status: {
@@ -87,6 +90,9 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, NotFoundError):
         route = getattr(request.scope.get("route"), "path", "")
         return problem(404, printable(str(error)), ogc_type=_ABSENT_ON.get(route))
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        allowed = ", ".join(_allowed_methods(request))
+        return problem(405, f"This address takes only {allowed}.", headers={"Allow": allowed})
     if isinstance(error, HTTPException):
         return problem(error.status_code, printable(error.detail), headers=error.headers)
     if isinstance(error, RedisError):
@@ -110,6 +116,17 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, OSError) and error.strerror:
         return problem(507, f"The service could not use its data folder: {error.strerror}.")
     return problem(500, "Corral met an internal error. The service's log has the rest.")
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Starlette names only those of the first route with this path."""
+
+    def is_routed(method: str) -> bool:
+        scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
+        return any(route.matches(scope)[0] == Match.FULL for route in request.app.routes)
+
+    is_static = isinstance(request.scope.get("endpoint"), StaticFiles)
+    return ["GET", "HEAD"] if is_static else list(filter(is_routed, METHODS))
 
 
 def _named(location: Sequence[str | int]) -> str:

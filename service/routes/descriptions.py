@@ -9,7 +9,7 @@ from api_schemas import __version__
 from api_schemas.documents import Link, ProcessDescription, ProcessList, ProcessSummary
 from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec
-from service.export import NETCDF
+from service.export import FORMATS, NETCDF
 from service.http.schemas import Schema, for_ogc, inlined
 from service.routes.common import Call, CallDep, Limit, Offset
 from service.routes.discovery import OGC_RELATION
@@ -20,6 +20,7 @@ Dialect = Annotated[
     Query(description="Of the schemas: OGC's subset, or all of JSON Schema 2020-12"),
 ]
 
+_ARRAY = {"type": "array", "contentMediaType": FORMATS["npy"].media_type}
 _WHOLE = {
     "title": "Every array, as CF NetCDF",
     "schema": {"type": "string", "contentEncoding": "binary", "contentMediaType": NETCDF},
@@ -62,7 +63,7 @@ def describe_process(
     summary = spec.summary_model.model_json_schema()
     outputs: dict[str, dict[str, Any]] = {
         "summary": {"title": "Summary", "schema": written(summary, summary)},
-        **{name: {"title": t, "schema": {"type": "array"}} for name, t in spec.outputs.items()},
+        **{name: {"title": t, "schema": _ARRAY} for name, t in spec.outputs.items()},
         "all": _WHOLE,
     }
     return ProcessDescription(

@@ -19,8 +19,9 @@ _DEPARTURES = [
     "Core, from which the service departs as follows.",
     "No inputs by reference and no callbacks: the service never fetches a client's URL.",
     "Execution is always asynchronous. `Prefer: wait=N` delays the status document.",
-    "`response` and `outputs` are accepted and ignored: results are one document, with the "
-    "summary by value and every other output by reference.",
+    "`response` and `outputs` are accepted and ignored: results are one document, which links "
+    "every output. The summary's fields also stand beside its link.",
+    "Results link arrays that the description leaves out, such as axes.",
     "Invalid inputs and query parameters get 422, not 400. A dismissed job's results get 410.",
     "The API is described in OpenAPI 3.1, not 3.0.",
 ]

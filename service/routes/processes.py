@@ -22,6 +22,8 @@ from service.routes.samples import with_samples
 from service.validation import InvalidInputError, field_problems, printable
 from worker.store.entries import Entry
 
+_LINK_KEYS = {"href", "rel", "type", "hreflang", "title"}
+
 
 class Execute(Model):
     inputs: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
@@ -59,10 +61,8 @@ def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Entry:
             [p if p.field == "name" else p.model_copy(update={"message": hint}) for p in problems]
         ) from None
     for name, value in asked.inputs.items():
-        # Some generated clients send this for an object, and a default must not run in its place.
-        if isinstance(value, dict) and value.get("value", ...) is None:
-            advice = "has a null `value`: send the object itself, or leave the input out"
-            raise SpecError(printable(name[:64]), advice)
+        if isinstance(value, dict):
+            _check_inline(printable(name[:64]), value)
     store = call.lifecycle.store
     inputs = with_samples(call, asked.inputs)
     spec = admit(spec_type, inputs, store, call.owner, call.lifecycle.settings)
@@ -72,6 +72,15 @@ def _submit(spec_type: type[JobSpec], body: bytes, call: Call) -> Entry:
         request["name"] = asked.name or None
         request["defaulted"] = defaulted(spec, inputs)
         return call.submit(entry, request, spec.model_dump(mode="json", exclude_none=True))
+
+
+def _check_inline(field: str, value: dict[str, Any]) -> None:
+    # Some generated clients send this for an object, and a default must not run in its place.
+    if value.get("value", ...) is None:
+        raise SpecError(field, "has a null `value`: send the object itself, or leave the input out")
+    if "href" in value and value.keys() <= _LINK_KEYS:
+        advice = "send the value itself, or upload a file to /datasets or /tracks and give its id"
+        raise SpecError(field, f"is a link, and Corral fetches none: {advice}")
 
 
 def _add_execution_route(spec_type: type[JobSpec]) -> None:

@@ -25,10 +25,8 @@ from service.labels import labelled_result
 from service.routes.common import Call, CallDep
 from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
 from worker.model.errors import NotFoundError
-from worker.model.results import Result
 from worker.store.entries import Entry
 
-_JSON = "application/json"
 _OUTPUT_NAME = re.compile(r"\w{1,64}", re.ASCII)
 _READ_AT_ONCE_BYTES = 2**18
 _MEDIA_TYPES = [format.media_type for format in FORMATS.values()]
@@ -58,15 +56,12 @@ def get_results(call: CallDep, job_id: str, response: Response) -> dict[str, Any
     }
     links["all"] = OutputLink(href=f"{base}/all.nc", type=NETCDF, title="Every array, as CF NetCDF")
     inputs = result.spec.model_dump(exclude_none=True)
-    # To OGC an object is a `value` or a link. A value leaves the summaries of equal jobs equal,
-    # but clients generated from OGC's schemas, which ask for JSON by name, lose its content.
+    # OGC takes no bare object, so the summary is also a link. A relative one leaves the summaries
+    # of equal jobs equal, but OGC's generated clients, which ask for JSON by name, resolve none.
     response.headers["Vary"] = "Accept"
-    if call.request.headers.get("accept") == _JSON:
-        for_ogc: dict[str, Any] = {"href": f"{base}/summary.json", "type": _JSON}
-    else:
-        for_ogc = {"value": _as_described(result)}
+    folder = base if call.request.headers.get("accept") == "application/json" else "results"
     return {
-        "summary": result.summary | {"inputs": inputs} | for_ogc,
+        "summary": result.summary | {"inputs": inputs, "href": f"{folder}/summary.json"},
         **{name: link.model_dump(exclude_none=True) for name, link in links.items()},
     }
 
@@ -74,7 +69,8 @@ def get_results(call: CallDep, job_id: str, response: Response) -> dict[str, Any
 @router.get("/jobs/{job_id}/results/summary.json")
 def get_summary(call: CallDep, job_id: str) -> dict[str, Any]:
     """The summary alone, as the process's description gives it."""
-    return _as_described(labelled_result(finished_job(call, job_id)))
+    summary = labelled_result(finished_job(call, job_id)).summary
+    return {key: part for key, part in summary.items() if key != "defaulted"}
 
 
 @router.get(
@@ -143,10 +139,6 @@ def finished_job(call: Call, job_id: str) -> Entry:
     if final["status"] == "failed":
         raise HTTPException(409, f"The job failed. {final['message']}")
     return entry
-
-
-def _as_described(result: Result) -> dict[str, Any]:
-    return {key: part for key, part in result.summary.items() if key != "defaulted"}
 
 
 @lru_cache(maxsize=1024)

@@ -35,6 +35,18 @@ def test_head_gives_the_headers_of_get(api, job, coastal_flow):
     assert 'method="HEAD",route="/jobs/{job_id}",status="200"' in api.get("/metrics").text
 
 
+def test_a_wrong_method_is_told_every_right_one(api, job):
+    for path, allowed in {
+        job: "GET, HEAD, DELETE",
+        "/datasets": "GET, HEAD, POST",
+        "/processes/ftle/execution": "POST",
+        "/static/icon.svg": "GET, HEAD",
+    }.items():
+        reply = api.put(path)
+        assert (reply.status_code, reply.headers["allow"]) == (405, allowed)
+        assert allowed in reply.json()["detail"]
+
+
 @pytest.mark.parametrize("file", ["all.nc", "ftle.npy", "ftle.json?slice=0"])
 def test_if_none_match_takes_any_lists_and_weak_tags(api, job, file):
     path = f"{job}/results/{file}"
@@ -118,9 +130,16 @@ def test_no_other_page_is_admitted(admitting, api):
 
 
 def test_origins_are_read_as_browsers_write_them(monkeypatch):
-    monkeypatch.setenv("CORRAL_CORS_ORIGINS", "HTTPS://Planner.example.org:443, http://[::1]:5173")
+    monkeypatch.setenv("CORRAL_CORS_ORIGINS", "HTTPS://Planner.example.org:443/, http://[::1]:5173")
     assert Settings().cors_origins == [PAGE, "http://[::1]:5173"]
     assert Settings(cors_origins="*", api_keys="key").cors_origins == ["*"]
-    for wrong in (f"{PAGE}/", f"{PAGE}/map", "example.org", "https://*.example.org", "null", "*"):
+    for wrong in (
+        f'["{PAGE}"]',
+        f"{PAGE}/map",
+        "example.org",
+        "https://*.example.org",
+        "null",
+        "*",
+    ):
         with pytest.raises(ValidationError, match=r"as in https://planner\.example\.org"):
             Settings(cors_origins=wrong)

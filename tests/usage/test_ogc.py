@@ -78,11 +78,15 @@ def test_the_client_runs_reads_and_dismisses_a_job(ogc, api, served):
     results = {name: output.actual_instance for name, output in ogc.get_result(job).items()}
     assert api.get(results["ftle"].href).headers["content-type"] == results["ftle"].type
     summary = api.get(results["summary"].href).json()
-    described = api.get("/processes/ftle").json()["outputs"]["summary"]["schema"]
-    Draft202012Validator(described).validate(summary)
-    assert summary["warnings"] and api.summary(f"/jobs/{job}")["value"] == summary
+    described = api.get("/processes/ftle").json()["outputs"]
+    assert described["ftle"]["schema"]["contentMediaType"] == results["ftle"].type
+    Draft202012Validator(described["summary"]["schema"]).validate(summary)
+    assert summary["warnings"] and job not in str(api.summary(f"/jobs/{job}"))
     for accepted in ("*/*", "application/json"):
-        in_place = api.get(f"/jobs/{job}/results", headers={"Accept": accepted}).json()["summary"]
+        reply = api.get(f"/jobs/{job}/results", headers={"Accept": accepted})
+        in_place = reply.json()["summary"]
+        assert reply.url.join(in_place["href"]) == results["summary"].href
+        assert in_place.keys() - summary.keys() == {"inputs", "defaulted", "href"}
         assert summary.items() < in_place.items()
         Results.model_validate({"summary": in_place})
     with Client(served.url) as client:
@@ -98,9 +102,13 @@ def test_the_client_s_typed_request_is_understood(ogc, api):
 
 @pytest.mark.parametrize(
     ("body", "remedy"),
-    [({"subscriber": {}}, "Prefer: wait"), ({"inputs": {"grid": {"value": None}}}, "the object")],
+    [
+        ({"subscriber": {}}, "Prefer: wait"),
+        ({"inputs": {"grid": {"value": None}}}, "the object"),
+        ({"inputs": {"flow": {"href": "currents.nc", "type": "application/x-netcdf"}}}, "upload"),
+    ],
 )
-def test_a_callback_or_a_lost_object_is_refused(api, body, remedy):
+def test_a_callback_a_link_or_a_lost_object_is_refused(api, body, remedy):
     refused = api.post("/processes/ftle/execution", json=body)
     assert refused.status_code == 422 and remedy in refused.json()["detail"]
 

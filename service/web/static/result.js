@@ -9,7 +9,7 @@ const MISSION_NAMES = { ma: "goto_l10.ma", drift: "drift_10.ma", targets: "targe
 export async function showResult(job) {
   const base = `jobs/${job.jobID}/results`;
   const { summary, all, ...outputs } = await getJson(base);
-  const { warnings, verdict, value, ...figures } = summary; // `value` repeats the rest, for OGC's clients
+  const { warnings, verdict, href, ...figures } = summary; // `href` is for OGC's clients
   const trouble = element("p", { className: "error", role: "alert" });
   const save = (file, name = `${job.processID}-${job.jobID.slice(0, 8)}-${file}`) =>
     reporting(trouble, () => download(`${base}/${file}`, name));

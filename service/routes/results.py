@@ -152,8 +152,11 @@ def _array(call: Call, job_id: str, name: str) -> Response | None:
     entry = finished_job(call, job_id)
     if not (_OUTPUT_NAME.fullmatch(name) and (path := entry.output_file(name)).exists()):
         return None
+    headers = _cache_headers(call)
+    if _is_fresh(call, headers):
+        return Response(None, 304, headers)
     stat = path.stat()
-    reply = _Download(path, 200, _cache_headers(call), FORMATS["npy"].media_type, stat_result=stat)
+    reply = _Download(path, 200, headers, FORMATS["npy"].media_type, stat_result=stat)
     if stat.st_size > _READ_AT_ONCE_BYTES or "range" in call.request.headers:
         return reply
     return Response(path.read_bytes(), 200, reply.headers)

@@ -3,11 +3,10 @@
 import math
 import secrets
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from api_schemas.base import MissingInputsError, Model, Point, Quantity, Seed, SpecError
-from api_schemas.controls import Control, Corral, PolicyControl, Whereabouts
+from api_schemas.controls import Control, Corral, PolicyControl
 from api_schemas.facts import Boundary, FlowFacts
 from api_schemas.flows import DatasetFlow, DoubleGyre, FlowSpec
 from api_schemas.frame import Frame
@@ -19,13 +18,10 @@ from api_schemas.positions import LonLat
 from api_schemas.regions import AnyRegion, Bounds, Circle
 from api_schemas.slips import Extent, likely_slip
 from api_schemas.stepping import (
-    Scheme,
     Timing,
     count_steps,
-    longest_sound_step,
-    round_step,
-    with_control_speed,
 )
+from api_schemas.studies import step_choice
 from api_schemas.studies.job import JobSpec
 
 # For the parts of a job that has already been admitted as a whole.
@@ -33,7 +29,6 @@ UNLIMITED = JobLimits(**dict.fromkeys(JobLimits.model_fields, 2**62))
 
 MOST_PARTICLES_IN_A_CHUNK = 2**19
 
-_FEWEST_STEPS = 10
 _BYTES_PER_PARTICLE = 250
 
 
@@ -72,12 +67,12 @@ class StudySpec(JobSpec):
             region.check(facts.frame, field)
         if spec.control:
             spec.control.check(facts.frame)
-        if spec._scheme() == "rk8" and spec.sigma(facts.frame) > 0:
+        if step_choice.scheme_of(spec) == "rk8" and spec.sigma(facts.frame) > 0:
             raise SpecError("scheme", "runs with noise take Heun steps: leave it out")
         spec._check_times(facts)
         spec.check(facts, limits)
-        spec = spec.model_copy(update={"step": spec._choose_step(facts)})
-        spec._check_work(facts.frame, limits)
+        spec = spec.model_copy(update={"step": step_choice.choose_step(spec, facts)})
+        step_choice.check_steps(spec, facts.frame, limits)
         spec.cost(facts).check(limits, spec.costly_field(), spec.remedy)
         return spec
 
@@ -204,33 +199,19 @@ class StudySpec(JobSpec):
     def timing(self, frame: Frame) -> Timing:
         duration = self.duration_in(frame)
         steps = count_steps(duration, frame.duration(self.step, "step"))
-        return Timing(frame.time(self.start, "start"), duration / steps, steps, self._scheme())
+        scheme = step_choice.scheme_of(self)
+        return Timing(frame.time(self.start, "start"), duration / steps, steps, scheme)
 
     def sound_step(self, facts: FlowFacts) -> float:
-        frame = facts.frame
-        if facts.step_during:
-            start = frame.time(self.start, "start")
-            step = facts.step_during(start, start + self.duration_in(frame))
-            facts = replace(facts, longest_step=step)
-        if speed := self.control_speed(facts):
-            facts = with_control_speed(facts, speed, self._highest_y(facts))
-        gain = self.control.gain_in(frame) if self.control else 0.0
-        longest = longest_sound_step(facts, self.sigma(frame), gain, self.narrowest_region(frame))
-        return longest * self._step_stretch(facts)
+        return step_choice.sound_step(self, facts)
+
+    def fit_step(self, step: float, frame: Frame) -> float:
+        """A chance to shorten the default step."""
+        return step
 
     def control_speed(self, facts: FlowFacts) -> float:
         """The most that the control adds to any particle's speed."""
-        if not self.control:
-            return 0.0
-        frame = facts.frame
-        stay_in = getattr(self, "stay_in", None)
-        particles = Whereabouts(
-            starts=self.release_bounds(frame),
-            stay_in=stay_in.bounds(frame) if stay_in else None,
-            sigma=self.sigma(frame),
-            forward=self.duration_in(frame) > 0,
-        )
-        return self.control.top_speed(facts, particles)
+        return step_choice.control_speed(self, facts)
 
     def release_bounds(self, frame: Frame) -> Bounds | None:
         if area := self.release_area():
@@ -239,19 +220,6 @@ class StudySpec(JobSpec):
             x, y = zip(*points, strict=True)
             return min(x), max(x), min(y), max(y)
         return None
-
-    def _highest_y(self, facts: FlowFacts) -> float:
-        """The size of y, between the release and the corral."""
-        released = (self.release_bounds(facts.frame) or (*facts.x, *facts.y))[2:]
-        ends = *released, *(corral.center[1] for corral in self.corrals())
-        return min(max(map(abs, ends)), max(map(abs, facts.y)))
-
-    def _scheme(self) -> Scheme:
-        return getattr(self, "scheme", None) or "rk4"
-
-    def _step_stretch(self, facts: FlowFacts) -> int:
-        """Kinks, as data and controls have, allow no longer a step at a higher order."""
-        return 8 if self._scheme() == "rk8" and not (facts.gridded or self.control) else 1
 
     def _with_defaults(self, facts: FlowFacts) -> Self:
         if not facts.frame.geographic:
@@ -293,30 +261,6 @@ class StudySpec(JobSpec):
             moving.check_time(start + duration, frame, self.duration_field, "would end the run")
         if abs(duration) < 1e-10 * abs(start):
             raise SpecError(self.duration_field, "is too short to tell apart from `start`")
-
-    def _choose_step(self, facts: FlowFacts) -> float | str:
-        if self.step is not None:
-            return self.step
-        frame = facts.frame
-        longest = min(self.sound_step(facts), abs(self.duration_in(frame)) / _FEWEST_STEPS)
-        stretch = self._step_stretch(facts)
-        step = stretch * round_step(facts, max(longest / stretch, 1e-14))
-        return frame.write_duration(self.fit_step(step, frame))
-
-    def fit_step(self, step: float, frame: Frame) -> float:
-        """A chance to shorten the default step."""
-        return step
-
-    def _check_work(self, frame: Frame, limits: JobLimits) -> None:
-        steps = self.timing(frame).steps
-        particles = self.particle_count()
-        if steps > limits.max_steps or steps * particles > limits.max_particle_steps:
-            raise SpecError(
-                self.duration_field,
-                f"{particles:,} particles for {steps:,} steps of {self.step} is beyond the limits "
-                f"of {limits.max_steps:.3g} steps and {limits.max_particle_steps:.3g} "
-                "particle-steps: shorten the run, or use fewer particles or a coarser grid",
-            )
 
 
 class NoisySpec(StudySpec):

@@ -16,33 +16,24 @@ from api_schemas.noise import ForecastError
 from api_schemas.regions import AnyRegion, Box, Circle, Region, Regions
 from api_schemas.routes import Passage, Recovery
 from api_schemas.slips import Extent, describe_miss, write_distance
-from api_schemas.stepping import count_steps
 from api_schemas.studies.common import UNLIMITED, StudySpec
 from api_schemas.studies.front import Place, check_place, nearest_point
 from api_schemas.studies.job import Summary
-from api_schemas.studies.loiter_cost import ESTIMATE_NODES, MOST_FORECAST_VALUES, MOST_LOOKS
 from api_schemas.studies.loiter_plan import LoiterPlanSpec
 from api_schemas.studies.reach import Destination
+from api_schemas.studies.route_cost import APPROACH_SIDE as APPROACH_SIDE
+from api_schemas.studies.route_cost import CHART_NODES as CHART_NODES
+from api_schemas.studies.route_cost import PILOTS as PILOTS
+from api_schemas.studies.route_cost import route_cost
+from api_schemas.studies.route_cost import transit_nodes as transit_nodes
 from api_schemas.tracks import TrackId
 from api_schemas.vehicles import Vehicle
-
-PILOTS = ("adaptive", "straight", "corrected")
-# The planner's sizes, which the estimate of cost shares.
-APPROACH_SIDE = 21
-CHART_NODES = 50_000
-_TRANSIT_NODES = 600, 1200
-_TRANSIT_NODE_LEGS = 130_000
 
 # The default duration: so many times the straight trip in still water, and so many legs more.
 _TIME_ALLOWED = 2.0
 _SPARE_LEGS = 8
 # The lasting error that stands in for none, as a share of the white noise over a leg.
 _TRACE_OF_ERROR = 0.02
-
-
-def transit_nodes(legs: int, destinations: int) -> float:
-    """About how many positions the tables for each destination have."""
-    return min(max(_TRANSIT_NODE_LEGS / legs / destinations, _TRANSIT_NODES[0]), _TRANSIT_NODES[1])
 
 
 def _as_list(places: Any) -> Any:
@@ -277,17 +268,7 @@ class RoutePlanSpec(StudySpec):
         return self.particles
 
     def cost(self, facts: FlowFacts) -> Cost:
-        legs = count_steps(self.duration_in(facts.frame), self.vehicle.interval_in(facts.frame))
-        stages = len(self.goals())
-        layers = 1 + len(self.vehicle.drift_depths)
-        nodes = 1.3 * transit_nodes(legs, stages) + APPROACH_SIDE**2
-        lanes = stages * nodes * 3 * ESTIMATE_NODES**2
-        # Thin shallows may shorten the step.
-        flown = 16 * len(PILOTS) * self.particles * (legs + self.timing(facts.frame).steps)
-        # Bytes: for each leg's tables and each look's margins; for the paths; for the charts.
-        memory = lanes * (4 * legs + 10 * MOST_LOOKS) + 24 * nodes * legs * layers * MOST_LOOKS
-        memory += 4000 * CHART_NODES + 24 * layers * MOST_FORECAST_VALUES
-        return Cost(flown + 10 * lanes * legs, round(memory) + 1000 * self.particles)
+        return route_cost(self, facts)
 
     def costly_field(self) -> str:
         return self.end_field

@@ -26,6 +26,7 @@ class Child:
         self, name: str, command: Sequence[str], environment: Mapping[str, str] | None = None
     ) -> None:
         self.name = name
+        self.program = command[0]
         self._command = command
         self._environment = environment
         self._quick_deaths = 0

@@ -48,7 +48,8 @@ def serve_locally(host: str, port: int, data_dir: Path, workers: int, anonymous:
             settings = settings.model_copy(update={"redis_url": url})
             children.append(broker)
         ledger = connect(settings)
-        print("Starting.", file=sys.stderr)
+        server_name = children[0].program if children else "CORRAL_REDIS_URL"
+        print(f"Starting, with {server_name} as the broker.", file=sys.stderr)
         children.append(Child("worker", *worker_command(settings, workers)))
         stack.callback(children[-1].stop, settings.drain_seconds)
 

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import psutil
 import pytest
 import redis
 
-from service.cli.broker import embedded_broker
+from service.cli.broker import broker_binary, bundled_binary, embedded_broker
 from service.cli.startup import check_exposure, load_settings
 from tests.support.stack import CORRAL, Served, clean_environment, wait_for
 from worker.settings import Settings
@@ -64,7 +65,28 @@ def test_secrets_are_not_echoed(tmp_path):
     assert "hush" not in refused
 
 
-def test_the_built_in_broker_wants_its_password(tmp_path):
+@pytest.mark.parametrize(
+    "valkey, redis_version, chosen",
+    [
+        ("Valkey server v=8.1.1", "7.0.15", "valkey-server"),
+        ("", "10.0.1", "redis-server"),
+        ("", "6.0.16", None),
+    ],
+)
+def test_a_recent_server_of_the_system_is_preferred(
+    tmp_path, monkeypatch, valkey, redis_version, chosen
+):
+    says = {"valkey-server": valkey, "redis-server": f"Redis server v={redis_version} bits=64"}
+    for name, text in says.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\necho '{text}'")
+        (tmp_path / name).chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert broker_binary() == (str(tmp_path / chosen) if chosen else bundled_binary())
+
+
+@pytest.mark.parametrize("path", [os.environ["PATH"], ""], ids=["the system's", "the bundled"])
+def test_the_built_in_broker_wants_its_password(tmp_path, monkeypatch, path):
+    monkeypatch.setenv("PATH", path)
     with embedded_broker(tmp_path) as (url, _), pytest.raises(redis.AuthenticationError):
         redis.Redis(unix_socket_path=url.partition("@")[2], retry=None).ping()
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 import psutil
 import redis
 
-from service.cli.broker import broker_binary
+from service.cli.broker import bundled_binary
 from tests.support.stack import CORRAL, Api, Process, clean_environment, wait_for
 
 
@@ -29,7 +29,7 @@ class Cluster:
 
     def __init__(self, folder, server=None, data_dir=None, **settings):
         self.folder, self.data_dir = folder, data_dir or folder / "data"
-        self._server, self._password = server or broker_binary(), secrets.token_hex(8)
+        self._server, self._password = server or bundled_binary(), secrets.token_hex(8)
         self._broker_port, self._api_port, self._started = free_port(), 0, []
         url = f"redis://:{self._password}@127.0.0.1:{self._broker_port}/0"
         self.redis = redis.Redis.from_url(url, retry=None)

@@ -24,7 +24,8 @@ def draw_check(result: Result) -> Figure:
     summary = result.summary_as(ForecastCheckSummary)
     figure = new_figure(12, 8.6)
     figure.set_layout_engine("constrained")
-    figure.suptitle(f"Forecast check\n{textwrap.fill(summary.verdict, 140)}", fontsize=11)
+    title = f"Forecast check\n{textwrap.fill(summary.verdict, 140)}"
+    figure.suptitle(title, fontsize=11, parse_math=False)
     grid = figure.add_gridspec(3, 2, height_ratios=(2.6, 1, 1), width_ratios=(1.5, 1))
     chart = _track_map(result, figure.add_subplot(grid[0, 0]))
     _separation(result, figure.add_subplot(grid[0, 1]))

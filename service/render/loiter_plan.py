@@ -41,6 +41,7 @@ def draw_briefing(result: Result) -> Figure:
         c=colour,
         size=11,
         transform=page,
+        parse_math=False,
         in_layout=False,
     )
     for row, draw in enumerate((_chance_map, _duty_map), start=1):

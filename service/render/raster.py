@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import Normalize
+from matplotlib.colors import BoundaryNorm, NoNorm, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.transforms import Bbox, IdentityTransform
 from PIL import Image
@@ -15,12 +15,11 @@ _CELLS_AT_ONCE = 2**15  # so that they stay in the processor's cache
 
 
 class FieldImage(AxesImage):
-    """Of values or RGBA colours by [y, x], with y upward, on linear axes."""
+    """Of values or RGBA colours by [y, x]. An unusual style is left to Matplotlib."""
 
     def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
         whole = self.get_window_extent(renderer)
-        style = self.get_interpolation()
-        if style not in ("auto", "nearest") or magnification != 1 or min(whole.size) <= 0:
+        if not self._is_plain() or magnification != 1 or min(whole.size) <= 0:
             return super().make_image(renderer, magnification, unsampled)
         shown = Bbox.intersection(whole, self.axes.bbox)
         left, bottom, right, top = np.rint(shown.extents).astype(int) if shown else (0, 0, 0, 0)
@@ -31,9 +30,21 @@ class FieldImage(AxesImage):
         # The pixels' edges, in cells.
         x = (np.arange(left, right + 1) - whole.x0) * columns / whole.width
         y = (np.arange(bottom, top + 1) - whole.y0) * rows / whole.height
-        is_sharp = style == "nearest" or max(x[1] - x[0], y[1] - y[0]) < 1 / _SHARP_PIXELS
+        is_coarse = max(x[1] - x[0], y[1] - y[0]) < 1 / _SHARP_PIXELS
+        is_sharp = is_coarse or self.get_interpolation() == "nearest"
         pixels = _nearest(cells, x, y) if is_sharp else _smoothed(cells, x, y)
         return pixels, left, bottom, IdentityTransform()
+
+    def _is_plain(self) -> bool:
+        ends = self.cmap(np.array([-1, 0, self.cmap.N - 1, self.cmap.N]))
+        return (
+            self.get_interpolation() in ("auto", "nearest")
+            and self.get_alpha() is None
+            and self.origin == "lower"
+            and self.axes.transData.is_affine
+            and np.array_equal(ends[::2], ends[1::2])  # no colours of their own beyond the scale
+            and not isinstance(self.norm, BoundaryNorm | NoNorm)  # which give indices
+        )
 
     def _colours(self) -> np.ndarray:
         """Each cell's four bytes, as one number."""

@@ -4,9 +4,10 @@ import io
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import BoundaryNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from PIL import Image
@@ -61,6 +62,26 @@ def test_a_field(nodes, scale, extent):
     ours, theirs = drawn(FieldImage), drawn(AxesImage)
     # The smoothing windows differ a little, which shows only at sharp edges.
     assert np.mean(abs(ours - theirs) > 3) <= (0 if nodes == 7 else 0.01)
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {"alpha": 0.4},
+        {"origin": "upper"},
+        {"cmap": colormaps["viridis"].with_extremes(over="red"), "norm": Normalize(0, 3)},
+        {"norm": BoundaryNorm([0, 1, 4, 6], 256)},
+    ],
+)
+def test_a_field_in_an_unusual_style(style):
+    def drawn(kind):
+        figure = Figure((1, 1))
+        axes = figure.add_axes((0, 0, 1, 1), autoscale_on=False, xticks=[], yticks=[])
+        given = {"origin": "lower", "extent": (0, 1, 0, 1), "data": [[0, 1, 2], [3, 4, 5]]}
+        axes.add_image(kind(axes, **given | style))
+        return plainly(figure)
+
+    np.testing.assert_array_equal(drawn(FieldImage), drawn(AxesImage))
 
 
 @pytest.mark.parametrize("nodes", [131, 900])

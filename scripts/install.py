@@ -6,6 +6,7 @@ pip does the work itself if it has a setting that uv lacks, or if uv fails.
 
 import ast
 import os
+import signal
 import subprocess
 import sys
 
@@ -87,4 +88,6 @@ def uv_environment(settings: dict[str, str]) -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback
+    print(f"Installing {sys.argv[-1]} into {sys.prefix}", file=sys.stderr)
     sys.exit(install(sys.argv[1:]))

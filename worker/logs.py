@@ -3,11 +3,14 @@
 import json
 import logging
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from worker.model.documents import Document, timestamp
 from worker.model.errors import NotFoundError
 from worker.settings import Settings
-from worker.store.entries import Entry
+
+if TYPE_CHECKING:  # it loads every schema, which a launcher does not need
+    from worker.store.entries import Entry
 
 
 def start_logging(settings: Settings) -> None:
@@ -19,7 +22,7 @@ def start_logging(settings: Settings) -> None:
         logging.getLogger(package).setLevel(settings.log_level.upper())
 
 
-def about(entry: Entry, **fields: object) -> Document:
+def about(entry: "Entry", **fields: object) -> Document:
     """A log call's `extra`, which names the job or the dataset, and its owner."""
     owner = None
     with suppress(NotFoundError, OSError, ValueError):

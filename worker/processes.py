@@ -2,6 +2,7 @@
 
 import asyncio
 import faulthandler
+import gc
 import logging
 import math
 import os
@@ -98,6 +99,19 @@ async def stop_children() -> None:
             await asyncio.sleep(0.01)
 
 
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """Imports make many objects and no garbage, so no collection need ever look at them."""
+    modules = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        gc.enable()
+
+
 class _Files(NamedTuple):
     progress: Path
     output: Path
@@ -136,7 +150,9 @@ def _guarded(call: bytes, limits: ChildLimits, files: _Files, parent_pid: int) -
     with files.progress.open("r+b") as progress, _output_to(files.output):
         set_alarm()
         try:
-            return pickle.dumps(pickle.loads(call)(report))
+            with loading_libraries():
+                function = pickle.loads(call)
+            return pickle.dumps(function(report))
         except Exception as error:
             raise _fit_for_pickling(error) from None
         finally:

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that --help is quick."""
 
+import atexit
 import gc
 import os
 from pathlib import Path
@@ -50,7 +51,7 @@ def _print_version(wanted: bool) -> None:
 def options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version)] = False,
 ) -> None:
-    pass
+    atexit.register(gc.freeze)  # or Python's last collections take a fifth of a short command
 
 
 @app.command()

@@ -9,10 +9,11 @@ from typing import Any, TypeVar, cast
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 from fastapi import HTTPException
 
+from service.export.exporting import without_report
 from service.export.turns import Turns
 from service.http.problems import RETRY_SOON
 from service.render.warm_up import warm_up
-from worker.processes import ChildDiedError, ChildLimits, Report, run_in_child
+from worker.processes import ChildDiedError, ChildLimits, run_in_child
 
 Value = TypeVar("Value")
 Run = Callable[..., Awaitable[Any]]
@@ -73,7 +74,7 @@ class Exporters:
         return portal
 
     async def _run_in(self, place: Turns, function: Callable[..., Value], *arguments: Any) -> Value:
-        call = partial(_call, function, arguments)
+        call = partial(without_report, function, arguments)
         try:
             if place is self._usual:
                 return await run_in_child(call, _LIMITS)
@@ -83,7 +84,3 @@ class Exporters:
             fate = "hung" if error.fate == "stalled" else "died"
             detail = f"The process that was writing this file {fate}. Try again, or ask for .npy."
             raise HTTPException(503, detail, RETRY_SOON) from None
-
-
-def _call(function: Callable[..., Value], arguments: tuple[Any, ...], _: Report) -> Value:
-    return function(*arguments)

@@ -1,6 +1,8 @@
-"""What an exporter process is asked to do."""
+"""What an exporter process is asked to do. It has no need to load FastAPI."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from service.export import FORMATS
 from service.export.netcdf import write_netcdf
@@ -11,6 +13,10 @@ from service.render.finishing import Png
 from service.render.options import PictureOptions
 from service.render.quicklook import bathymetry_png, quicklook_png
 from worker.store.entries import Entry
+
+
+def without_report(function: Callable[..., Any], arguments: tuple[Any, ...], _: object) -> Any:
+    return function(*arguments)
 
 
 def store_derived(job: Entry, name: str, suffix: str, kept_as: str) -> None:

@@ -1,9 +1,9 @@
 """Where compiled kernels are kept. Numba's own key misses edits to callees in other files, so
 the key here is a hash of a kernel's module and of every module that it imports, at any remove."""
 
-import ast
 import hashlib
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,6 +16,8 @@ import platformdirs
 _PROJECT = Path(__file__).parents[2]
 # What it imports and does has no bearing on compiled code.
 _UNKEYED = "worker/kernels/dispatch.py"
+# Parsing each whole module would slow every start.
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 @contextmanager
@@ -93,10 +95,7 @@ def _explaining_refusal() -> Iterator[None]:
 @cache
 def _imported_by(module: Path, project: Path) -> set[Path]:
     names = []
-    for node in ast.parse(module.read_bytes()).body:
-        if isinstance(node, ast.ImportFrom):
-            names += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+    for source, members in _IMPORT.findall(re.sub("#.*", "", module.read_text("utf-8"))):
+        names += [source, *(f"{source}.{member}" for member in re.findall(r"\w+", members))]
     files = (project / f"{name.replace('.', '/')}.py" for name in names)
     return {file for file in files if file.exists()} - {project / _UNKEYED}

@@ -25,6 +25,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         super().__init__(function, targetoptions={"nopython": True, **options})
         self._signature = signature
         self._compiled: Any = None
+        self._was_found = False
         with keyed_by_sources():
             self.enable_caching()
         self._lock_path = f"{self._cache.cache_path}/{self._cache._impl.filename_base}.lock"
@@ -32,8 +33,10 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
 
     @property
     def is_cached(self) -> bool:
-        key = self._cache._index_key(self._signature, self.targetctx.codegen())
-        return self._cache._cache_file.load(key) is not None
+        if not self._was_found:
+            key = self._cache._index_key(self._signature, self.targetctx.codegen())
+            self._was_found = self._cache._cache_file.load(key) is not None
+        return self._was_found
 
     def prepare(self) -> Any:
         """Numba's `CompileResult`: from memory, from the cache, or newly compiled."""

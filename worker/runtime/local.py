@@ -22,6 +22,7 @@ import numpy as np
 from api_schemas.base import SpecError
 from worker.model.documents import timestamp
 from worker.model.errors import StudyError
+from worker.processes import loading_libraries
 from worker.settings import Settings
 from worker.store.entries import Entry
 
@@ -98,8 +99,9 @@ def _finish(entry: Entry, settings: Settings, progress: str, index: int) -> None
 def _opened(
     entry: Entry, settings: Settings, progress: str, index: int
 ) -> Iterator[tuple["Work", Report]]:
-    from worker.ingest.notes import IngestError
-    from worker.runtime.work import open_work
+    with loading_libraries():
+        from worker.ingest.notes import IngestError
+        from worker.runtime.work import open_work
 
     shares = np.memmap(progress, np.float32, "r+")
 

@@ -5,9 +5,10 @@ import pytest
 from worker.kernels.cache import source_key
 
 SOURCES = {
-    "kernels/driver.py": "from kernels.stepping.scheme import step",
-    "kernels/stepping/scheme.py": "from kernels.maths import sine",
-    "kernels/maths/sine.py": "TERMS = 5",
+    "kernels/driver.py": "import kernels.stepping.scheme as scheme",
+    "kernels/stepping/scheme.py": "from kernels.maths import (\n    cosine,  # (odd)\n    sine,\n)",
+    "kernels/maths/sine.py": "from kernels.maths.series import TERMS",
+    "kernels/maths/series.py": "TERMS = 5",
     "kernels/other.py": "",
 }
 

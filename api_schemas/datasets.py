@@ -7,7 +7,7 @@ from typing import Literal
 
 from api_schemas.base import Model, Range
 from api_schemas.depths import Levels
-from api_schemas.documents import Link
+from api_schemas.documents import Link, UploadDocument
 from api_schemas.facts import FEATURE_LATITUDE, FlowFacts
 from api_schemas.frame import Frame
 
@@ -96,15 +96,7 @@ _NODES = (
 )
 
 
-class DatasetDocument(Model):
-    id: str
-    status: Literal["ingesting", "ready", "failed"]
-    message: str
-    files: list[str]
-    created: str
-    links: list[Link]
-    synthetic: bool = False
-    """The currents are Corral's made-up sample sea."""
+class DatasetDocument(UploadDocument):
     kind: Literal["currents", "bathymetry"] | None = None
     """A spec names currents as `flow.id`, and bathymetry as `flow.bathymetry`."""
     geographic: bool | None = None

@@ -1,4 +1,4 @@
-"""The documents of OGC API - Processes, and errors as RFC 9457 problems."""
+"""The documents of OGC API - Processes, an upload's status, and errors as RFC 9457 problems."""
 
 from typing import Any, Literal
 
@@ -75,6 +75,17 @@ class JobStatus(Model):
 class JobList(Model):
     jobs: list[JobStatus]
     links: list[Link]
+
+
+class UploadDocument(Model):
+    id: str
+    status: Literal["ingesting", "ready", "failed"]
+    message: str
+    files: list[str]
+    created: str
+    links: list[Link]
+    synthetic: bool = False
+    """It is Corral's made-up sample sea or sample track."""
 
 
 class OutputLink(Model):

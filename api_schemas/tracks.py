@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from api_schemas.base import Model, Point, SpecError
-from api_schemas.documents import Link
+from api_schemas.documents import Link, UploadDocument
 from api_schemas.frame import GEOGRAPHIC
 from api_schemas.units import speed_in_si
 
@@ -98,15 +98,7 @@ class TrackOptions(Model):
         return text
 
 
-class TrackDocument(Model):
-    id: str
-    status: Literal["ingesting", "ready", "failed"]
-    message: str
-    files: list[str]
-    created: str
-    links: list[Link]
-    synthetic: bool = False
-    """The fixes are Corral's made-up sample track."""
+class TrackDocument(UploadDocument):
     vehicles: list[VehicleInfo] | None = None
     fix_count: int | None = None
     time: tuple[str, str] | None = None

@@ -1,11 +1,9 @@
 """Uploading, describing, probing and removing datasets."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import Point, SpecError
@@ -22,10 +20,10 @@ from service.routes.common import IN_TURN, Call, CallDep, Wait
 from service.routes.pictures import QuicklookOptions, file_responses, picture_part, png_response
 from service.routes.places import Place
 from service.routes.samples import SEA, sample_entry
+from service.routes.uploaded import as_conflict, describe_all, upload_status
 from service.routes.uploading import accept_upload, upload_body
 from worker.model.bathymetry import Bathymetry
 from worker.model.datasets import StoredDataset
-from worker.model.errors import NotFoundError
 from worker.model.levels import at_depth
 from worker.store.entries import Entry
 
@@ -53,10 +51,7 @@ async def add_sample_sea(call: CallDep, wait: Wait) -> DatasetDocument:
 @router.get("/datasets", dependencies=IN_TURN, response_model_exclude_none=True)
 def list_datasets(call: CallDep) -> DatasetList:
     """Newest first."""
-    documents = []
-    for entry in call.newest_first("datasets"):
-        with suppress(NotFoundError, FileNotFoundError):
-            documents.append(_document(call, entry))
+    documents = describe_all(call, "datasets", _document)
     return DatasetList(datasets=documents, links=[call.link("/datasets", "self")])
 
 
@@ -120,7 +115,7 @@ def _check_place(frame: Frame, place: Point) -> None:
 
 
 def currents_of(call: Call, dataset_id: str, depth: str | None = None) -> StoredDataset:
-    with _as_conflict():
+    with as_conflict():
         dataset = call.catalog.dataset(call.catalog.find("datasets", dataset_id).id)
     if depth is None:
         return dataset
@@ -132,16 +127,8 @@ def currents_of(call: Call, dataset_id: str, depth: str | None = None) -> Stored
 
 
 def bathymetry_of(call: Call, dataset_id: str) -> Bathymetry:
-    with _as_conflict():
+    with as_conflict():
         return call.catalog.bathymetry(call.catalog.find("datasets", dataset_id).id, "id")
-
-
-@contextmanager
-def _as_conflict() -> Iterator[None]:
-    try:
-        yield
-    except SpecError as error:
-        raise HTTPException(409, error.message) from None
 
 
 def _is_bathymetry(entry: Entry) -> bool:
@@ -149,24 +136,12 @@ def _is_bathymetry(entry: Entry) -> bool:
 
 
 def _document(call: Call, entry: Entry) -> DatasetDocument:
-    request = entry.request()
-    final = entry.final_status()
-    fields: dict[str, Any] = {"status": "ingesting", "message": "Reading the files"}
-    if final and final["status"] == "successful":
-        fields = {"status": "ready", "message": "Ready"} | _contents(entry)
-    elif final:
-        fields = {"status": "failed", "message": final["message"]}
-    links = [call.link(f"/datasets/{entry.id}", "self")]
+    fields = upload_status(call, entry)
     if fields["status"] == "ready":
-        links.append(call.link(f"/datasets/{entry.id}/quicklook.png", "preview", "image/png"))
-    return DatasetDocument(
-        synthetic=request.get("synthetic", False),
-        id=entry.id,
-        files=request["files"],
-        created=request["created"],
-        links=links,
-        **fields,
-    )
+        preview = call.link(f"/datasets/{entry.id}/quicklook.png", "preview", "image/png")
+        fields["links"].append(preview)
+        fields |= _contents(entry)
+    return DatasetDocument(**fields)
 
 
 def _contents(entry: Entry) -> dict[str, Any]:

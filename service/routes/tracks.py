@@ -1,20 +1,18 @@
 """Uploading, describing, reading and removing tracks."""
 
-from contextlib import suppress
 from typing import Annotated, Any
 
 import pydantic_core
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas.base import SpecError
 from api_schemas.tracks import TrackDocument, TrackFixes, TrackList, TrackOptions
 from service.export.fixes import fix_collection, fix_rows
 from service.labels import labels_of
 from service.routes.common import IN_TURN, Call, CallDep, Offset, Wait
 from service.routes.pictures import file_responses
+from service.routes.uploaded import as_conflict, describe_all, upload_status
 from service.routes.uploading import accept_upload, upload_body
-from worker.model.errors import NotFoundError
 from worker.model.tracks import Track
 from worker.store.entries import Entry
 
@@ -40,10 +38,7 @@ async def upload_track(call: CallDep, wait: Wait, response: Response) -> TrackDo
 @router.get("/tracks", dependencies=IN_TURN, response_model_exclude_none=True)
 def list_tracks(call: CallDep) -> TrackList:
     """Newest first."""
-    documents = []
-    for entry in call.newest_first("tracks"):
-        with suppress(NotFoundError, FileNotFoundError):
-            documents.append(_document(call, entry))
+    documents = describe_all(call, "tracks", _document)
     return TrackList(tracks=documents, links=[call.link("/tracks", "self")])
 
 
@@ -86,37 +81,20 @@ def _json(document: dict[str, Any], media_type: str) -> Response:
 
 
 def _ready(call: Call, track_id: str) -> Track:
-    entry = call.catalog.find("tracks", track_id)
-    try:
-        return call.catalog.track(entry.id)
-    except SpecError as error:
-        raise HTTPException(409, error.message) from None
+    with as_conflict():
+        return call.catalog.track(call.catalog.find("tracks", track_id).id)
 
 
 def _document(call: Call, entry: Entry) -> TrackDocument:
-    request = entry.request()
-    final = entry.final_status()
-    path = f"/tracks/{entry.id}"
-    links = [call.link(path, "self")]
-    fields: dict[str, Any] = {"status": "ingesting", "message": "Reading the files"}
-    if final and final["status"] == "successful":
+    fields = upload_status(call, entry)
+    if fields["status"] == "ready":
         info = entry.track_info()
-        fields = dict(info) | {
-            "status": "ready",
-            "message": "Ready",
+        fields |= dict(info) | {
             "warnings": [*labels_of(entry), *info.warnings],
             "fix_count": sum(vehicle.fixes for vehicle in info.vehicles),
             "time": info.time,
         }
-        links.append(call.link(f"{path}/fixes", "items"))
-        links.append(call.link(f"{path}/fixes.geojson", "items", _GEOJSON))
-    elif final:
-        fields = {"status": "failed", "message": final["message"]}
-    return TrackDocument(
-        id=entry.id,
-        files=request["files"],
-        created=request["created"],
-        synthetic=request.get("synthetic", False),
-        links=links,
-        **fields,
-    )
+        fixes = f"/tracks/{entry.id}/fixes"
+        fields["links"].append(call.link(fixes, "items"))
+        fields["links"].append(call.link(f"{fixes}.geojson", "items", _GEOJSON))
+    return TrackDocument(**fields)

@@ -33,23 +33,19 @@ def in_mid_job(cluster, reference):
         assert starts[-1]["time"] < stored["time"]
 
 
+@contextmanager
+def paused(part):
+    family = part.family()
+    signal_all(family, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        signal_all(family, signal.SIGCONT)
+
+
 def test_a_killed_worker_process(cluster, reference):
     with in_mid_job(cluster, reference) as job:
         os.kill(cluster.events("chunk started", job)[-1]["pid"], signal.SIGKILL)
-
-
-def test_a_killed_worker_takes_its_processes_with_it(cluster, reference):
-    with in_mid_job(cluster, reference):
-        family = cluster.worker.family()
-        cluster.worker.stop(signal.SIGKILL)
-        cluster.worker = cluster.add_worker()
-        wait_for(lambda: are_gone(family))
-
-
-def test_a_killed_api(cluster, reference):
-    with in_mid_job(cluster, reference):
-        cluster.kill(cluster.front)
-        cluster.start_api()
 
 
 def test_a_killed_broker_refuses_new_work_and_loses_none(cluster, reference, endless):
@@ -73,26 +69,27 @@ def test_a_killed_broker_refuses_new_work_and_loses_none(cluster, reference, end
 
 
 def test_a_broker_that_hangs_is_a_503_too(cluster):
-    signal_all(cluster.broker.family(), signal.SIGSTOP)
-    try:
+    with paused(cluster.broker):
         assert cluster.api.execute("ftle", {}).status_code == 503
-    finally:
-        signal_all(cluster.broker.family(), signal.SIGCONT)
 
 
-def test_the_whole_stack_killed_is_not_held_against_a_chunk(cluster, reference, endless):
+def test_a_killed_worker_and_then_stack_are_not_held_against_a_chunk(cluster, reference, endless):
     def wait_for_start(count):
         wait_for(lambda: len(cluster.events("chunk started", long_job)) >= count)
 
     long_job = cluster.api.submit("escape-time", **endless | {"particles": 100})
     wait_for_start(1)
-    cluster.kill(cluster.worker)
-    cluster.worker = cluster.add_worker()
-    wait_for_start(2)
     with in_mid_job(cluster, reference):
+        family = cluster.worker.family()
+        cluster.worker.stop(signal.SIGKILL)
+        cluster.worker = cluster.add_worker()
+        wait_for(lambda: are_gone(family))
+    wait_for_start(2)
+    with in_mid_job(cluster, reference) as job:
         cluster.kill_all()
         cluster.start_broker()
         cluster.worker = cluster.add_worker()
+        wait_for(lambda: cluster.events("successful", job), 240)  # with no API
         cluster.start_api()
     wait_for_start(3)
     assert cluster.api.delete(long_job).json()["message"] == "Cancelled"
@@ -109,24 +106,28 @@ def test_everything_survives_the_loss_of_all_redis_data(cluster, reference, tmp_
     assert api.array(api.run("ftle", flow=flow, duration="1d"), "ftle").tobytes() == before
 
 
-def test_a_paused_process_that_wakes_late_changes_nothing(cluster, reference):
+def test_a_worker_joins_and_one_that_wakes_late_changes_nothing_and_leaves(cluster, reference):
     def files():
-        folder = cluster.data_dir / job[1:]
+        folder = cluster.data_dir / overtaken[1:]
         return {p: (p.stat().st_ino, p.read_bytes()) for p in folder.glob("end/*.*")}
 
-    job = reference.submit(cluster.api)
-    pid = wait_for(lambda: cluster.events("chunk started", job))[-1]["pid"]
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        reference.check(cluster.api, job)
+    first = cluster.worker
+    overtaken = reference.submit(cluster.api)
+    wait_for(lambda: first.events("chunk started", overtaken)[1:])
+    with paused(first):
+        cluster.worker = cluster.add_worker()
+        reference.check(cluster.api, overtaken)
         before = files()
-    finally:
-        os.kill(pid, signal.SIGCONT)
-    # Stopping waits for whatever the sleeper still does.
-    assert cluster.worker.stop() == 0
-    cluster.worker = cluster.add_worker()
+    assert cluster.worker.events("chunk stored", overtaken)
+    with paused(cluster.worker):
+        job = reference.submit(cluster.api)
+        wait_for(lambda: first.events("chunk started", job))
+        # Stopping waits for the running chunk, and for whatever the sleeper still does.
+        assert first.stop() == 0
+    assert len(first.events("chunk started", job)) == len(first.events("chunk stored", job))
+    reference.check(cluster.api, job)
     assert files() == before != {}
-    left = {path.name for path in (cluster.data_dir / job[1:]).iterdir()}
+    left = {path.name for path in (cluster.data_dir / overtaken[1:]).iterdir()}
     assert left == {"request.json", "inputs.json", "end"}
 
 
@@ -138,10 +139,3 @@ def test_a_chunk_that_always_kills_its_process_fails_its_job(cluster, endless):
     status = cluster.api.get(job, headers=WAIT).json()
     assert status["status"] == "failed"
     assert "died each of the 2 times" in status["message"]
-
-
-def test_sigterm_lets_the_running_chunk_finish(cluster, reference):
-    with in_mid_job(cluster, reference) as job:
-        assert cluster.worker.stop() == 0
-        assert len(cluster.events("chunk started", job)) == len(cluster.events("chunk stored", job))
-        cluster.worker = cluster.add_worker()

@@ -1,6 +1,7 @@
-"""One cluster, set up as an institute might: a limited Redis user, options in the URL, an eviction
-policy, and a worker whose processes are spawned."""
+"""One cluster, set up as an institute might: the system's Redis if it has one, a limited user,
+options in the URL, an eviction policy, and a worker whose processes are spawned."""
 
+import shutil
 import subprocess
 
 import pytest
@@ -15,7 +16,12 @@ KEYS = ["record:*", "todo:*", "turns:*", "served", "leases", "held:*", "workers"
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("redis"), lease_seconds=1, drain_seconds=0.2)
+    cluster = Cluster(
+        tmp_path_factory.mktemp("redis"),
+        shutil.which("redis-server"),
+        lease_seconds=1,
+        drain_seconds=0.2,
+    )
     try:
         cluster.start_broker()
         rights = ["on", ">p@ss", "~*", "resetchannels", "+@all"]

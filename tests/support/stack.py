@@ -120,7 +120,7 @@ class Process:
     def events(self, event, job=None):
         """The lines of its log that tell of this event, and of this job."""
         lines = self.log.read_text().split("\n")[:-1]
-        entries = (json.loads(line) for line in lines if line.startswith("{"))
+        entries = (json.loads(line) for line in lines if line.startswith("{") and event in line)
         job_id = job and job.rpartition("/")[2]
         return [e for e in entries if e["event"] == event and job_id in (None, e.get("job_id"))]
 

@@ -128,6 +128,37 @@ def test_a_sole_chunk_is_stored_unless_it_is_quick(
     assert job.result()["paths"].tobytes() == expected
 
 
+@pytest.mark.parametrize("fault", ["death", "erasure", "cancel"])
+def test_a_fault_between_stages_repeats_no_chunk(lifecycle, study, url, monkeypatch, fault):
+    inputs = {"intervals": 60, "gains": [0, 0.1]}
+    job = submitted(lifecycle, "radial", **inputs)
+    first, *later = works.open_work(job, lifecycle.settings).stages
+    ledger = lifecycle.ledger
+    stored = []
+    put_chunk = Entry.put_chunk
+    monkeypatch.setattr(
+        Entry, "put_chunk", lambda *given: (stored.append(given[1]), put_chunk(*given))
+    )
+    Runner(
+        lifecycle, WORKER, lambda: 1e300 if ledger.progress(job.key).done == first else None
+    ).work()
+    lease = ledger.claim(WORKER, BUILD)
+    assert (stored, lease.unit) == (list(range(first)), str(first))
+    if fault == "cancel":
+        Intake(lifecycle).dismiss(job)
+        runner = Runner(lifecycle, WORKER, lambda: None)
+        runner._just_open = job.key  # as for the process that ended the stage before
+        runner._attempt(lease, job)
+        assert sorted(job.store.names(f"jobs/{job.id}")) == ["dismissed.json", "request.json"]
+    else:
+        ledger.note_death(lease) if fault == "death" else redis.Redis.from_url(url).flushall()
+        lifecycle.recover()
+        work(lifecycle)
+        assert stored == list(range(first + sum(later)))
+        assert job.result().summary == study("radial", **inputs).summary
+    assert (ledger.claim(WORKER), lifecycle.open_work()) == (None, [])
+
+
 def test_a_waiting_process_is_called_once_and_celery_wakes_the_rest(lifecycle, url):
     ledger, broker = lifecycle.ledger, redis.Redis.from_url(url)
     with ThreadPoolExecutor(1) as pool:

@@ -66,7 +66,7 @@ class Homing:
     def __init__(
         self, grid: PlanningGrid, centers: Floats, radius: float, **described: float
     ) -> None:
-        self._waters = grid
+        self._grid = grid
         self._centers = centers
         self._radius = radius
         self._described = described
@@ -76,7 +76,7 @@ class Homing:
         east, north = (
             (to - at).astype(np.float32) for to, at in zip(self._centers[leg], (x, y), strict=True)
         )
-        per_x, per_y = unit_lengths(self._waters.frame, self._centers[leg, 1:])
+        per_x, per_y = unit_lengths(self._grid.frame, self._centers[leg, 1:])
         east *= np.float32(per_x[0] / per_y)
         beyond = east * east + north * north >= (self._radius / per_y) ** 2
         return np.where(beyond, np.degrees(np.arctan2(east, north)), np.float32(np.nan))
@@ -86,15 +86,15 @@ class Homing:
 
     @cached_property
     def values(self) -> ValueMaps:
-        mesh = self._waters.mesh
+        mesh = self._grid.mesh
         known = dict[bytes, Headings]()
 
         def step(leg: int, after: Floats, before: Floats) -> None:
             if (key := self._centers[leg].tobytes()) not in known:
                 known[key] = self.headings(leg, *mesh.nodes).reshape(mesh.shape)
-            follow_headings(self._waters.legs[leg], after, known[key], before)
+            follow_headings(self._grid.legs[leg], after, known[key], before)
 
-        return backward_pass(self._waters, step)
+        return backward_pass(self._grid, step)
 
     def settings(self) -> dict[str, Any]:
         if np.isinf(self._radius):
@@ -110,7 +110,7 @@ class Optimal:
 
     def __init__(self, grid: PlanningGrid, penalty: float, usual_duty: float, floor: float) -> None:
         self._floor = floor
-        self._waters = grid
+        self._grid = grid
         self._prices = Prices(penalty, usual_duty)
         self.table = np.array(grid.fallback_headings)
         self.chances = np.empty_like(self.table)
@@ -118,14 +118,14 @@ class Optimal:
         self.values = backward_pass(grid, self._step, self.chances)
 
     def orders(self, leg: int, x: Floats, y: Floats) -> Orders:
-        nodes = nearest_nodes(self._waters.mesh.x, self._waters.mesh.y, x, y)
+        nodes = nearest_nodes(self._grid.mesh.x, self._grid.mesh.y, x, y)
         return Orders(self.table[leg][nodes], self.modes[leg][nodes])
 
     def chances_at(self, leg: int, x: Floats, y: Floats) -> NDArray[Any]:
-        return self.chances[leg][nearest_nodes(self._waters.mesh.x, self._waters.mesh.y, x, y)]
+        return self.chances[leg][nearest_nodes(self._grid.mesh.x, self._grid.mesh.y, x, y)]
 
     def chance_at(self, leg: int, point: Point) -> float:
-        grid = self._waters
+        grid = self._grid
         layer = grid.problem.dynamics.spread**2 / grid.interval / (2 * grid.speed)
         distances = grid.chart.distances(leg)
         return interpolate_chance(
@@ -136,7 +136,7 @@ class Optimal:
         return {"penalty": self._prices.loss}
 
     def _step(self, leg: int, after: Floats, before: Floats) -> None:
-        grid = self._waters
+        grid = self._grid
         headings = self.table[leg]
         choose_headings(grid.legs[leg], after, self._prices, _RESCUE, self._floor, headings)
         follow_headings(grid.legs[leg], after, headings, before)

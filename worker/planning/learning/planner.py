@@ -134,7 +134,8 @@ class Planner:
                 values += barred * (losses(leg)[:, None, None, None] - values)
             span, transition = self._transition(leg, estimates)
             after = transition(np.maximum(values, _TINY, out=values))
-            cost[leg] = np.rint(after[COST, ..., :lanes] / units[leg])
+            # Held to the type's range, or rounding could turn a sure loss into no cost at all.
+            cost[leg] = np.rint(after[COST, ..., :lanes] / units[leg]).clip(max=_COST_STEPS)
             if layers > RISK:
                 risk[leg] = np.rint(RISK_STEPS * np.sqrt(after[RISK, ..., :lanes].clip(0, 1)))
             if measured != (wanted := (self._chart_of(leg), id(span))):

@@ -21,6 +21,7 @@ from worker.model.results import Arrays, Result
 from worker.numerics.mesh import Mesh, sides_of, widened
 from worker.numerics.rounds import Rounds, merged, once, together, within
 from worker.planning.calibration import matched_noise
+from worker.planning.coast import coast_warnings
 from worker.planning.fleet import Fleet
 from worker.planning.grid import PlanningGrid, lay_mesh
 from worker.planning.hazards import shelf_warnings
@@ -136,6 +137,7 @@ class LoiterStudy(RoundsStudy[LoiterPlanSpec]):
         warnings = [
             *([] if plan.meets_target else [said]),
             *doubts,
+            *coast_warnings(problem, spec.vehicle, leader.voyages.tracks),
             *learnt.warnings,
             *spec.vehicle.cautions(frame),
             *shelf_warnings(problem.domain, mesh, errors.start),

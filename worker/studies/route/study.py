@@ -16,6 +16,7 @@ from worker.model.routes import RoutePlan, Stage, stage_outputs
 from worker.model.shallows import shallows_outputs
 from worker.numerics.mesh import Mesh, sides_of, widened
 from worker.numerics.rounds import Rounds, once, together
+from worker.planning.coast import coast_warnings
 from worker.planning.fleet import Fleet, blocks_of
 from worker.planning.hazards import shelf_warnings
 from worker.planning.learning.rule import Learning
@@ -149,6 +150,7 @@ class RouteStudy(RoundsStudy[RoutePlanSpec]):
             warnings=[
                 *([said] if cause else []),
                 *doubts,
+                *coast_warnings(problem, spec.vehicle, logs["adaptive"].tracks),
                 *learnt.warnings,
                 *spec.vehicle.cautions(frame),
                 *shelf_warnings(problem.domain, ways.mesh, errors.start),

@@ -1,20 +1,16 @@
 """The leading eigenvectors of a reversibilised transfer operator, or its singular vectors."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import linalg
 
 from worker.kernels.compiler import Floats
 from worker.model.errors import StudyError
+from worker.numerics.lanczos import NotConvergedError, Symmetric, leading_eigenpairs
 from worker.studies.ais.stationary import RESTART, stationary_mass
 from worker.studies.ais.transfer import Transfer
 
-Symmetric = Callable[[Floats], Floats]
-
-TOLERANCE = 1e-11
-_MOST_RESTARTS = 2000
+TOLERANCE = 2e-11
 # Below these, dividing an eigenvector by the root of the density gives rounding error.
 _LEAST_ROOT_DENSITY = 1e-6
 _LEAST_ENTRY = 1e-8
@@ -118,44 +114,14 @@ def _leading(
         full[kept] = values
         return apply(full)[kept]
 
-    random = np.random.default_rng(0)
-    values, found = _lanczos(on_kept, size, count, tolerance, random)
-    # Lanczos can miss a repeated eigenvalue, as disconnected seas have. Look among the rest,
-    # unless a rough basis will do.
-    for _ in range(count if tolerance <= TOLERANCE else 0):
-
-        def rest(v: Floats, values: Floats = values, found: Floats = found) -> Floats:
-            return np.asarray(on_kept(v) - found @ ((values + 1) * (found.T @ v)))
-
-        if _lanczos(rest, size, 1, 1e-4, random)[0][0] <= values[-1] + 1e-9:
-            break
-        value, vector = _lanczos(rest, size, 1, tolerance, random)
-        order = np.argsort(-np.append(values, value))[:count]
-        values = np.append(values, value)[order]
-        found = np.hstack([found, vector])[:, order]
-    modes = np.zeros((count, len(kept)))
-    modes[:, kept] = found.T
-    return np.minimum(values, 1), modes
-
-
-def _lanczos(
-    apply: Symmetric, size: int, count: int, tolerance: float, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    # Shifted, because ARPACK's tolerance is relative and it cannot start on a zero operator.
-    operator = linalg.LinearOperator((size, size), lambda v: apply(v) + v, dtype=float)
     try:
-        values, vectors = linalg.eigsh(
-            operator,
-            count,
-            which="LA",
-            ncv=min(size, 2 * count + 24),
-            tol=tolerance,
-            maxiter=_MOST_RESTARTS,
-            rng=random,
-        )
-    except linalg.ArpackError as error:
+        # A rough basis will do without a repeated eigenvalue, as disconnected seas have.
+        values, found = leading_eigenpairs(on_kept, size, count, tolerance, tolerance <= TOLERANCE)
+    except NotConvergedError as error:
         raise StudyError(
             "The eigenvalues are too close together to separate. Raise the kick, the noise or "
             "the duration, or use a coarser grid."
         ) from error
-    return values[::-1] - 1, vectors[:, ::-1]
+    modes = np.zeros((count, len(kept)))
+    modes[:, kept] = found
+    return np.minimum(values, 1), modes

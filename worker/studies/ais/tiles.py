@@ -9,62 +9,69 @@ import numpy as np
 from worker.kernels.compiler import Floats
 
 _NODES_IN_A_TILE = 40
+_BOXES_IN_A_TILE = 16
 
 
 class _Tile(NamedTuple):
-    nodes: slice
-    boxes: slice
+    targets: slice
+    sources: slice
     lines: slice  # along the other axis
-    weights: Floats  # [node, box]
+    weights: Floats  # [target, source]
 
 
 class TiledBlur:
+    """What its methods give is valid until their next call."""
+
     def __init__(
         self, along_y: Any, along_x: Iterable[tuple[slice, Any]], used: np.ndarray, nx: int
     ) -> None:
         """The matrices are sparse, as [node, box]. Each of `along_x` is for a band of the lattice's
         rows. Only nodes that are `used` need have a value, or can have mass."""
-        self._boxes_shape = along_y.shape[1], nx
-        self._along_x = [
-            tile for band, matrix in along_x for tile in _tiles(matrix, used[band].T, band.start)
-        ]
-        needed = np.zeros((len(used), nx), bool)
-        for tile in self._along_x:
-            needed[tile.lines, tile.boxes] = True
-        self._along_y = list(_tiles(along_y, needed, 0))
+        # Half-way, values are on the lattice's rows and the boxes' columns.
+        halfway = np.zeros((len(used), nx), bool)
+        self._to_columns = list[_Tile]()
+        self._from_columns = list[_Tile]()
+        for band, matrix in along_x:
+            halfway[band] = (used[band] @ matrix) > 0
+            self._to_columns += _tiles(matrix, used[band].T, _NODES_IN_A_TILE, band.start)
+            self._from_columns += _tiles(matrix.T, halfway[band].T, _BOXES_IN_A_TILE, band.start)
+        self._to_rows = list(_tiles(along_y, halfway, _NODES_IN_A_TILE, 0))
+        self._from_rows = list(_tiles(along_y.T, (along_y.T @ halfway) > 0, _BOXES_IN_A_TILE, 0))
         self._lattice = np.zeros(used.shape)
-        self._rows = np.zeros(needed.shape)
+        self._values_halfway = np.zeros(halfway.shape)
+        self._mass_halfway = np.zeros(halfway.shape)
+        self._boxes = np.zeros((along_y.shape[1], nx))
 
     def onto_lattice(self, values: Floats) -> Floats:
-        """Valid until the next call."""
-        values = values.reshape(self._boxes_shape)
-        rows, lattice = self._rows, self._lattice
-        for nodes, boxes, lines, weights in self._along_y:
-            np.matmul(weights, values[boxes, lines], out=rows[nodes, lines])
-        for nodes, boxes, lines, weights in self._along_x:
-            np.matmul(rows[lines, boxes], weights.T, out=lattice[lines, nodes])
-        return lattice.ravel()
+        _multiply(self._to_rows, values.reshape(self._boxes.shape), self._values_halfway)
+        _multiply(self._to_columns, self._values_halfway.T, self._lattice.T)
+        return self._lattice.ravel()
 
     def onto_boxes(self, mass: Floats) -> Floats:
         """The transpose."""
-        lattice = mass.reshape(self._lattice.shape)
-        rows = np.zeros(self._rows.shape)
-        for nodes, boxes, lines, weights in self._along_x:
-            rows[lines, boxes] += lattice[lines, nodes] @ weights
-        arrived = np.zeros(self._boxes_shape)
-        for nodes, boxes, lines, weights in self._along_y:
-            arrived[boxes, lines] += weights.T @ rows[nodes, lines]
-        return arrived.ravel()
+        _multiply(self._from_columns, mass.reshape(self._lattice.shape).T, self._mass_halfway.T)
+        _multiply(self._from_rows, self._mass_halfway, self._boxes)
+        return self._boxes.ravel()
 
 
-def _tiles(matrix: Any, used: np.ndarray, first_line: int) -> Iterator[_Tile]:
-    """`used` is [node, line]."""
-    for first in range(0, len(used), _NODES_IN_A_TILE):
-        last = min(first + _NODES_IN_A_TILE, len(used))
+def _multiply(tiles: list[_Tile], values: Floats, out: Floats) -> None:
+    for targets, sources, lines, weights in tiles:
+        np.matmul(weights, values[sources, lines], out=out[targets, lines])
+
+
+def _tiles(matrix: Any, wanted: np.ndarray, height: int, first_line: int) -> Iterator[_Tile]:
+    """`matrix` is [target, source], and `wanted` is [target, line]."""
+    matrix = matrix.tocsr()
+    for first in range(0, len(wanted), height):
+        last = min(first + height, len(wanted))
         starts = matrix.indptr[first : last + 1]
-        columns = matrix.indices[starts[0] : starts[-1]]
-        (lines,) = np.nonzero(used[first:last].any(axis=0))
+        entries = slice(starts[0], starts[-1])
+        columns = matrix.indices[entries]
+        (lines,) = np.nonzero(wanted[first:last].any(axis=0))
         if len(columns) and len(lines):
-            boxes = slice(columns.min(), columns.max() + 1)
-            wanted = slice(first_line + lines[0], first_line + lines[-1] + 1)
-            yield _Tile(slice(first, last), boxes, wanted, matrix[first:last, boxes].toarray())
+            sources = slice(columns.min(), columns.max() + 1)
+            weights = np.zeros((last - first, sources.stop - sources.start))
+            rows = np.repeat(np.arange(last - first), np.diff(starts))
+            weights[rows, columns - sources.start] = matrix.data[entries]
+            own = slice(first_line + lines[0], first_line + lines[-1] + 1)
+            yield _Tile(slice(first, last), sources, own, weights)

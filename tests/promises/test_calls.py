@@ -8,6 +8,7 @@ import pytest
 
 from api_schemas.base import SpecError
 from api_schemas.flows import DatasetFlow, DoubleGyre
+from api_schemas.studies import SPECS
 from api_schemas.studies.ftle import FtleSpec
 from tests.promises.record import RELEASES
 from worker.flows import build_flow
@@ -55,3 +56,49 @@ def test_a_stored_document_is_read_where_the_manual_said(stored_dataset, tmp_pat
     (tmp_path / "later.json").write_text('{"format_version": 99}')
     with pytest.raises(worker.jobs.folders.NewerFormatError, match="format 99"):
         worker.jobs.folders.read_document(tmp_path / "later.json")
+
+
+SMALL = {"grid": {"x": [0, 2], "y": [0, 1], "nx": 12, "ny": 6}}
+DESIGN = {
+    "flow": {"kind": "limit_cycle"},
+    "grid": {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 12, "ny": 12},
+    "duration": 1,
+    "center": [0.1, 0],
+    "noise": {"sigma": 0.4},
+    "min_mean_time": 1,
+    "seed": 1,
+}
+
+
+@pytest.mark.parametrize(
+    ("process", "inputs"),
+    [
+        ("radial", {"intervals": 40, "gains": [0, 0.1]}),
+        ("ftle", SMALL | {"duration": 4, "frames": {"count": 3, "compose": True}}),
+        ("sweep", {"gains": [0, 0.1], "particles": 20, "max_duration": 20, "seed": 1}),
+        ("corral-design", DESIGN),
+    ],
+)
+def test_a_caller_may_run_the_chunks_or_the_members_itself(process, inputs):
+    whole = run_study(SPECS[process](**inputs), None)
+
+    def fresh():
+        return build_study(whole.spec, None)
+
+    def quiet(share):
+        pass
+
+    study = fresh()
+    parts = [study.run_chunk(chunk, quiet) for chunk in study.chunks()[::-1]][::-1]
+    combining = fresh()
+    combining.run_chunk = None  # it has all that it needs
+    results = [combining.combine(parts, quiet)]
+    if process in ("sweep", "corral-design"):
+        concluding = fresh()
+        concluding.run_chunk = None
+        results.append(concluding.conclude([each.run(quiet) for each in study.members], quiet))
+    for result in results:
+        assert result.summary == whole.summary
+        for name, output in whole.outputs.items():
+            assert isinstance(result.outputs[name].values, np.ndarray)
+            np.testing.assert_array_equal(result[name], output.values)

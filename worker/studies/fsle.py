@@ -27,10 +27,15 @@ from worker.studies.framework.study import (
 # East, west, north and south.
 _BEARINGS = np.pi * np.array([[0.5], [-0.5], [0.0], [1.0]])
 _FEWEST_STEPS_TO_PART = 2
+# Of measuring the pairs, for each particle and step, in steps of the bare double gyre.
+_COST_OF_MEASURING = 3
 
 
 @computes(FsleSpec)
 class FsleStudy(Study[FsleSpec]):
+    def work(self) -> float:
+        return super().work() + _COST_OF_MEASURING * self.particle_count() * self.timing.steps
+
     def chunks(self) -> list[range]:
         return self.split(required(self.spec.grid, "grid").size)
 

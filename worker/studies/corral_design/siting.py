@@ -28,8 +28,8 @@ class Siting:
         attractors: Floats,
     ) -> None:
         self._study = study
-        self._frames = frames
-        self._sets = sets
+        self.frames = frames
+        self.sets = sets
         self._x, self._y = frames[0]["x"], frames[0]["y"]
         self._scale = study.frame.unit_lengths(float(self._y.mean()))
         self._tree: Any = None
@@ -42,7 +42,7 @@ class Siting:
     def survey(self, rows: range, report: Report) -> Arrays:
         """For some rows of the grid: the `room`, and the `excursion` of the likeliest centres."""
         if self._tree is None:
-            self._obstacles = self._obstacles_in(self._frames)
+            self._obstacles = self._obstacles_in(self.frames)
             self._tree = spatial.KDTree(self._obstacles * self._scale)
         x, y = np.meshgrid(self._x, self._y[rows])
         nearest = self._obstacles[self._tree.query(np.stack([x, y], axis=-1) * self._scale)[1]]
@@ -70,7 +70,7 @@ class Siting:
 
     def clear_radii(self, center: Point) -> Floats:
         """In each frame."""
-        obstacles = (self._obstacles_in([frame]) for frame in self._frames)
+        obstacles = (self._obstacles_in([frame]) for frame in self.frames)
         frame = self._study.frame
         return np.array([distance(frame, *np.array(center), *each.T).min() for each in obstacles])
 
@@ -80,7 +80,7 @@ class Siting:
 
     def _choices(self, rows: range, room: Floats) -> Iterator[tuple[str, np.ndarray]]:
         """Each kind of centre, best first, with the nodes that are of that kind."""
-        sets = self._sets
+        sets = self.sets
         box_x = abs(self._x[:, None] - sets["x"]).argmin(axis=1)
         box_y = abs(self._y[rows][:, None] - sets["y"]).argmin(axis=1)
         labels = sets["labels"][np.ix_(box_y, box_x)]

@@ -58,14 +58,24 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
             "room": each(lambda some, report: self._siting.survey(some, report), rows),
         }
 
-    def result_of(self, number: int, parts: Sequence[Arrays] | None, report: Report) -> Result:
-        """Of a series of ridges, only the first frame's."""
-        return unpack(self.stage("surveys", parts)[number]) if number else self._frames[0]
+    def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
+        self.part = parts.__getitem__
+        _, uncertainty, *_ = self.stage("surveys")
+        return self._design(self._siting, self.stage("room"), unpack(uncertainty), report)
+
+    def conclude(self, results: list[Result], report: Report) -> Result:
+        """With no stages, for a caller who has run the members."""
+        ftle, uncertainty, sets = results
+        count = len(ftle.summary_as(FtleSummary).frames or [])
+        frames = [ftle.at_frame(index) for index in range(count)] or [ftle]
+        siting = Siting(self, frames, sets, self._attractors(report)["points"])
+        survey = siting.survey(range(len(ftle["y"])), report)
+        return self._design(siting, [survey], uncertainty, report)
 
     def _finish_survey(self, number: int, report: Report) -> Arrays:
         if isinstance(self.members[number], SeriesStudy):
             return {}  # its frames are never stacked
-        return pack(super().result_of(number, None, report))
+        return pack(self.result_of(number, None, report))
 
     def _attractors(self, report: Report) -> Arrays:
         orbits = []
@@ -75,23 +85,21 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         return {"points": np.array([orbit.point for orbit in orbits if orbit.attracts])}
 
     @cached_property
-    def _frames(self) -> list[Result]:
-        if isinstance(ridges := self.members[0], SeriesStudy):
-            return ridges.frames(None)
-        return [unpack(self.stage("surveys")[0])]
-
-    @cached_property
     def _siting(self) -> Siting:
-        *_, sets, attractors = self.stage("surveys")
-        return Siting(self, self._frames, unpack(sets), attractors["points"])
+        ftle, _, sets, attractors = self.stage("surveys")
+        ridges = self.members[0]
+        frames = ridges.frames(None) if isinstance(ridges, SeriesStudy) else [unpack(ftle)]
+        return Siting(self, frames, unpack(sets), attractors["points"])
 
-    def conclude(self, results: list[Result], report: Report) -> Result:
-        ftle, uncertainty, sets = results
-        frames = self._frames
+    def _design(
+        self, siting: Siting, rows: Sequence[Arrays], uncertainty: Result, report: Report
+    ) -> Result:
+        frames = siting.frames
+        ftle = frames[0]
         surveyed = [frame.summary_as(FtleSummary) for frame in frames]
-        room, excursion = (joined(self.stage("room"), name) for name in ("room", "excursion"))
-        center, source = self._siting.center(room, excursion, report)
-        radii = self._siting.clear_radii(center)
+        room, excursion = (joined(rows, name) for name in ("room", "excursion"))
+        center, source = siting.center(room, excursion, report)
+        radii = siting.clear_radii(center)
         radius = float(radii.min())
         trial, warnings = self._gain(center, radius, report)
         reason = None if trial else warnings[-1]
@@ -130,7 +138,7 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
             **stack_lines(frames, "ridge_frame"),
             **self.axes(ftle["x"], ftle["y"]),
             **self._renamed(uncertainty, "uncertainty", "uncertainty_"),
-            **self._renamed(sets, "labels", "set_"),
+            **self._renamed(siting.sets, "labels", "set_"),
         }
         return self.result(summary, outputs, ftle.view)
 

@@ -24,7 +24,8 @@ _PEAKS_A_CANDIDATE = 4
 _CANDIDATES_AN_EDDY = 3
 # In steps of the bare double gyre.
 _COST_OF_A_NODE = 30
-_COST_OF_A_PEAK = 2e5
+_COST_OF_A_PEAK = 4e5
+_COST_OF_HULLS = 2e6  # of one candidate's contours
 
 
 class Search:
@@ -45,10 +46,11 @@ class Search:
         candidates = min(MOST_PEAKS, 1 + peaks // _PEAKS_A_CANDIDATE)
         eddies = 1 + candidates // _CANDIDATES_AN_EDDY
         path = self._study.work() / nodes
+        carrying = BOUNDARY_POINTS * LEVELS * path + _COST_OF_HULLS
         return {
             "peaks": each(self._find_peaks, shared_out(self._grid.ny, _COST_OF_A_NODE * nodes)),
             "contours": each(self._draw_contours, dealt(peaks, _COST_OF_A_PEAK)),
-            "boundaries": each(self._carry, dealt(candidates, BOUNDARY_POINTS * LEVELS * path)),
+            "boundaries": each(self._carry, dealt(candidates, carrying)),
             "trials": each(self._try, dealt(eddies, 8 * self._spec.particles * path)),
         }
 
@@ -89,9 +91,8 @@ class Search:
         found = dict[str, np.ndarray]()
         for number, peak in list(enumerate(self._peaks[:_MOST_EXAMINED]))[share]:
             report(0)
-            if len(
-                around := self._contours.around(peak, smallest, self._spec.convexity_deficiency)
-            ):
+            around = self._contours.around(peak, smallest, self._spec.convexity_deficiency)
+            if len(around):
                 found[str(number)] = around
             if len(found) == MOST_PEAKS:
                 break

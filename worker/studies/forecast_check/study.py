@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import zip_longest
 
 import numpy as np
 
@@ -70,7 +69,7 @@ class ForecastCheckStudy(StagedStudy[ForecastCheckSpec]):
         replays = list[Task]()
         for flow, (_, named) in zip(self._flows, self._named, strict=True):
             forecast = Forecast(required(flow.dataset, "flow"), named.interpolation == "cubic")
-            shares = zip_longest(legs, starts, fillvalue=range(0))
+            shares = [(range(0), some) for some in starts] + [(some, range(0)) for some in legs]
             replays += [partial(self._replay, forecast, *share) for share in shares]
         return {"replays": replays}
 

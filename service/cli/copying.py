@@ -5,7 +5,7 @@ from pathlib import Path
 from rich.progress import Progress
 
 from service.cli.launcher import sole_user
-from service.cli.startup import check_store, load_settings, stop_with
+from service.cli.startup import check_store, holds_work, load_settings, stop_with
 from worker.store import open_bucket
 from worker.store.entries import KINDS
 from worker.store.folder import FolderStore
@@ -15,12 +15,12 @@ _NAMED = 10
 
 def copy_to_bucket(data_dir: Path) -> None:
     folder = FolderStore(data_dir.absolute())
-    if not any(map(folder.names, KINDS)):
+    if not holds_work(folder):
         stop_with(f"{data_dir} holds no jobs, datasets or tracks: choose another --data-dir")
     settings = load_settings(data_dir, needs_broker=False)
     if not settings.store_url:
         stop_with("set CORRAL_STORE_URL to the bucket, as s3://BUCKET/PREFIX")
-    check_store(settings)
+    check_store(settings, is_copying=True)
     from worker.store.copying import copy_folder  # which needs obstore
 
     with sole_user(settings.data_dir), Progress(transient=True) as progress:
@@ -31,8 +31,9 @@ def copy_to_bucket(data_dir: Path) -> None:
                 open_bucket(settings),
                 lambda done, total: progress.update(bar, completed=done, total=total),
             )
-        except OSError as error:
-            stop_with(f"the copy stopped ({error}). Run it again, and it goes on from there")
+        except (OSError, KeyboardInterrupt) as error:
+            cause = str(error) or "interrupted"
+            stop_with(f"the copy stopped ({cause}). Run it again, and it goes on from there")
     if differing := [each.key for each in copied if not each.is_same]:
         stop_with(
             f"the bucket holds something else for {len(differing):,} of {len(copied):,} items: "

@@ -16,6 +16,9 @@ from worker.logs import start_logging
 from worker.queue.ledger import Ledger
 from worker.settings import Settings
 from worker.store import open_store
+from worker.store.base import Store
+from worker.store.entries import KINDS
+from worker.store.folder import FolderStore
 
 
 def stop_with(message: str) -> NoReturn:
@@ -49,11 +52,22 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
     return settings
 
 
-def check_store(settings: Settings) -> None:
+def check_store(settings: Settings, is_copying: bool = False) -> None:
     try:
-        open_store(settings).check()
+        store = open_store(settings)
+        store.check()
+        if not is_copying and holds_work(FolderStore(settings.data_dir)) and not holds_work(store):
+            print(
+                f"corral: warning: the work in {settings.data_dir} is not served, since "
+                f"{settings.store_url} is named. To move it, stop and run `corral copy-to-bucket`.",
+                file=sys.stderr,
+            )
     except OSError as error:
         stop_with(str(error))
+
+
+def holds_work(store: Store) -> bool:
+    return any(map(store.names, KINDS))
 
 
 def _check_url_options(url: str) -> None:

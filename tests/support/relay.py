@@ -14,7 +14,8 @@ class Relay:
         self.target_port = port
         self.requests = []
         self._new_socket = new_socket
-        self._is_cut = False
+        self._is_whole = threading.Event()
+        self._is_whole.set()
         self._sockets = set()
         self._listener = (listen or socket.create_server)(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -25,14 +26,19 @@ class Relay:
 
     def __exit__(self, *_):
         self._close(self._listener, *self._sockets)
+        self.mend()
 
     def cut(self):
-        """Whatever is sent is lost, and nobody is told."""
-        self._is_cut = True
+        """Nobody is told. What is sent arrives once it is mended, however stale, as with TCP."""
+        self._is_whole.clear()
 
     def mend(self):
+        self._is_whole.set()
+
+    def redirect(self, port):
+        """Its connections are dropped."""
+        self.target_port = port
         self._close(*self._sockets)
-        self._is_cut = False
 
     def _accept(self):
         with suppress(OSError):
@@ -50,8 +56,7 @@ class Relay:
         with suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(2**18):
-                if self._is_cut:
-                    continue
+                self._is_whole.wait()
                 if request := _REQUEST.match(data):
                     self.requests.append(b" ".join(request.groups()).decode())
                 sink.sendall(data)

@@ -28,6 +28,9 @@ _SHORTEST_TRIAL_SECONDS = 1.0
 _LONGEST_TRIAL_SECONDS = 10.0
 # Allowed to an ingest besides, since its reader is a new process, which must load its libraries.
 _READER_START_SECONDS = 2.0
+_SHARE_A_STORE = (
+    "Unless it was just removed, give this worker the API's CORRAL_STORE_URL or CORRAL_DATA_DIR."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +61,7 @@ class Runner:
             self._claim_units()
         self._just_open = None
         forget_finished_work()
+        self.lifecycle.store.trim()
 
     @contextmanager
     def using_store(self) -> Iterator[None]:
@@ -92,6 +96,8 @@ class Runner:
         just_open, self._just_open = self._just_open, None
         try:
             if lease.key != just_open and entry.is_over():
+                if not entry.exists():
+                    _log.warning("not in this store", extra=about(entry, detail=_SHARE_A_STORE))
                 raise AbandonedError
             self._refuse_fatal_unit(lease)
             has_stored = self._run(lease, entry)

@@ -29,7 +29,7 @@ class Store(ABC):
     @abstractmethod
     def publishing(self, key: str) -> AbstractContextManager[Path]:
         """An empty local folder. If the block ends well and the key is free, its files are
-        published as a bundle, whole and durably."""
+        published as a bundle, whole and durably. A bundle has no folders."""
 
     @abstractmethod
     def read(self, key: str, member: str = "") -> bytes:
@@ -82,6 +82,9 @@ class Store(ABC):
 
     def sweep(self) -> None:  # noqa: B027
         """Free what dead writers have left where `drop_drafts` does not look."""
+
+    def trim(self) -> None:  # noqa: B027
+        """Drop the local copies that were kept beyond their limit while they were in use."""
 
     # The rest matter only where space can run out, and drafts take some of it.
 

@@ -183,11 +183,11 @@ class BucketStore(Store):
         self.publish(key, {member: content})
 
     def ping(self) -> None:
-        self.bucket.directly_under(_DRAFTS)
+        self.bucket.ping()
 
     def check(self) -> None:
         # Reading comes first, since some servers make a missing bucket when it is written to.
-        self.ping()
+        self.bucket.directly_under(_DRAFTS)
         probe = f".probes/{uuid.uuid4().hex}"
         for content in (b"first", b"second"):
             self.bucket.create(probe, content)
@@ -199,7 +199,11 @@ class BucketStore(Store):
                 "a result: upgrade its server, or use another"
             )
 
+    def trim(self) -> None:
+        self.cache.trim()
+
     def sweep(self) -> None:
+        self.trim()
         for draft in self.bucket.under(_DRAFTS):
             token = draft.path.rpartition("/")[2]
             is_old = time.time() - draft.written > _ABANDONED_SECONDS

@@ -89,27 +89,11 @@ class Cache:
             if name.startswith(wanted):
                 self._evict(name)
 
-    def _fill(self, slot: Path, size: int, fill: Callable[[Path], object]) -> None:
-        if size > self.most_bytes:
-            _log.warning(
-                "%s bytes do not fit the cache, so they are kept only while in use, and may be "
-                "fetched for each job. Raise CORRAL_STORE_CACHE_BYTES.",
-                f"{size:,}",
-            )
-        self._make_room(size)
-        partial = slot / "partial"
-        shutil.rmtree(partial, ignore_errors=True)
-        partial.mkdir()
-        try:
-            fill(partial)
-            sync_tree(partial)  # or a power cut could leave zeros under a good name
-            partial.rename(slot / "files")
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
-
-    def _make_room(self, coming: int) -> None:
+    def trim(self, coming: int = 0) -> None:
+        """Evict down to the limit, as far as use allows. `coming` bytes are yet to be written."""
         self.drop([_DRAFT])
-        sizes = self._sizes()
+        if not (sizes := self._sizes()):
+            return
         total = sum(sizes.values())
         count = len(sizes)
         # Half of the disk's room is left for drafts and uploads.
@@ -122,6 +106,24 @@ class Cache:
                 count -= 1
             if total <= limit and count <= 0.9 * _MOST_SLOTS:
                 return
+
+    def _fill(self, slot: Path, size: int, fill: Callable[[Path], object]) -> None:
+        if size > self.most_bytes:
+            _log.warning(
+                "%s bytes do not fit the cache, so they are kept only while in use, and may be "
+                "fetched for each job. Raise CORRAL_STORE_CACHE_BYTES.",
+                f"{size:,}",
+            )
+        self.trim(size)
+        partial = slot / "partial"
+        shutil.rmtree(partial, ignore_errors=True)
+        partial.mkdir()
+        try:
+            fill(partial)
+            sync_tree(partial)  # or a power cut could leave zeros under a good name
+            partial.rename(slot / "files")
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
     def _sizes(self) -> dict[str, int]:
         try:

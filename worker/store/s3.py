@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cache
@@ -20,6 +20,7 @@ from obstore.store import S3Store
 
 _QUICK_SECONDS = 5
 _BULK_SECONDS = 60
+_FEW = 20  # objects, which any server deletes quickly
 # After a failure, requests fail at once for this long, so that a hung bucket holds few threads.
 _REST_SECONDS = 0.5
 _KEYS = "check CORRAL_STORE_ACCESS_KEY and CORRAL_STORE_SECRET_KEY"
@@ -71,12 +72,15 @@ class Bucket:
 
     def delete(self, paths: list[str]) -> None:
         if paths:
-            with self._client() as client:
+            with self._client(bulk=len(paths) > _FEW) as client:
                 client.delete(paths)
 
     def under(self, prefix: str) -> list[Listed]:
         with self._client() as client:
-            return [_listed(found) for found in client.list(prefix).collect()]
+            objects = [_listed(found) for found in client.list(prefix).collect()]
+        if not objects:
+            self.ping()
+        return objects
 
     def directly_under(self, prefix: str) -> tuple[list[Listed], list[str]]:
         """Objects, and longer prefixes."""
@@ -84,7 +88,16 @@ class Bucket:
             found = client.list_with_delimiter(prefix)
         # A server may list an empty folder as an object in itself.
         objects = [_listed(each) for each in found["objects"] if each["path"] != prefix]
-        return objects, [path for path in found["common_prefixes"] if path != prefix]
+        prefixes = [path for path in found["common_prefixes"] if path != prefix]
+        if not (objects or prefixes):
+            self.ping()
+        return objects, prefixes
+
+    def ping(self) -> None:
+        """An empty list is believed only after this. SeaweedFS, while it stops, lists every prefix
+        as empty, which would make ended jobs look open and open ones removed. Its reads do fail."""
+        with suppress(FileNotFoundError):
+            self.get(".absent")
 
     @contextmanager
     def _client(self, bulk: bool = False) -> Iterator[S3Store]:

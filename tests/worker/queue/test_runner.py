@@ -11,6 +11,7 @@ from service.admission import admit
 from tests.support import seas
 from tests.support.stack import wait_for
 from worker.build import BUILD
+from worker.model.errors import StoreUnavailableError
 from worker.queue.intake import Intake, InUseError
 from worker.queue.ledger import Worker
 from worker.queue.lifecycle import JobLifecycle
@@ -101,6 +102,15 @@ def test_a_worker_reads_only_what_the_jobs_owner_may(lifecycle):
     assert "There is no dataset" in job.final_status()["message"]
 
 
+def test_a_worker_on_another_store_says_so_and_loses_no_job(lifecycle, url, tmp_path, caplog):
+    job = submitted(lifecycle, "trajectories")
+    work(JobLifecycle(Settings(data_dir=tmp_path / "other", redis_url=url)))
+    assert "not in this store" in caplog.messages
+    lifecycle.recover()
+    work(lifecycle)
+    assert job.final_status()["status"] == "successful"
+
+
 def submitted(lifecycle, process, **inputs):
     spec = admit(SPECS[process], inputs, lifecycle.store, "", lifecycle.settings)
     job = Entry.new(lifecycle.store, "jobs")
@@ -171,3 +181,21 @@ def test_a_waiting_process_is_called_once_and_celery_wakes_the_rest(lifecycle, u
     assert broker.llen("one") == 1
     broker.set("corral:watch:one", "another process")
     assert not ledger.wait_for_call(WORKER, lambda: False)
+
+
+@pytest.mark.parametrize(("pause", "is_waited_out"), [(0, True), (3600, False)])
+def test_an_outage_fails_no_job(lifecycle, study, monkeypatch, pause, is_waited_out):
+    expected = study("escape-time", **INPUTS)
+    job = accepted_by_a_release(lifecycle, expected.describe()["inputs"])
+    put_chunk = Entry.put_chunk
+
+    def fail_once(*_):
+        monkeypatch.setattr(Entry, "put_chunk", put_chunk)
+        raise StoreUnavailableError
+
+    monkeypatch.setattr(Entry, "put_chunk", fail_once)
+    monkeypatch.setattr("worker.runtime.work._RETRY_SECONDS", pause)
+    work(lifecycle)
+    assert (job.is_over(), lifecycle.ledger.leases_of(WORKER)) == (is_waited_out, [])
+    work(lifecycle)
+    assert job.result()["times"].tobytes() == expected["times"].tobytes()

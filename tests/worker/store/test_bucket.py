@@ -53,8 +53,8 @@ def test_of_many_writers_one_wins_whole_and_the_rest_leave_nothing(seaweed, buck
         content = LARGE + bytes([number])
         return bucket.publish("a/end", {"one": content, "two": content}) and content
 
-    with ThreadPoolExecutor(8) as pool:
-        (winner,) = filter(None, pool.map(write, range(8)))
+    with ThreadPoolExecutor(4) as pool:  # SeaweedFS 4.18 may let only one through in a second
+        (winner,) = filter(None, pool.map(write, range(4)))
     assert bucket.read("a/end", "one") == bucket.read("a/end", "two") == winner
     assert len(parts_in(seaweed, bucket)) == 2
 
@@ -145,6 +145,19 @@ def test_a_missing_bucket_is_an_outage_and_not_an_absent_key(seaweed, tmp_path):
     for use in (store.exists, store.read, store.fetch, store.names, store.delete):
         with pytest.raises(StoreUnavailableError, match="NoSuchBucket"):
             use("key")
+
+
+def test_a_hung_server_is_an_outage_until_it_answers(seaweed, tmp_path, monkeypatch):
+    monkeypatch.setattr("worker.store.s3._QUICK_SECONDS", 1)
+    with Relay(seaweed.port) as relay:
+        store = seaweed.store(tmp_path, port=relay.port)
+        relay.cut()
+        with pytest.raises(StoreUnavailableError, match="does not answer"):
+            store.exists("key")
+        relay.mend()
+        monkeypatch.undo()
+        time.sleep(0.6)
+        assert store.put("key", b"")
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")

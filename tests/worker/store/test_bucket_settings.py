@@ -11,13 +11,15 @@ from tests.support.cluster import free_port
 from worker.model.errors import StoreUnavailableError
 from worker.settings import Settings
 from worker.store import open_store
+from worker.store.folder import FolderStore
+from worker.store.s3 import _failures
 
 LOGIN = {"store_access_key": "name", "store_secret_key": "hush"}
 NOWHERE = LOGIN | {"store_url": "s3://corral", "store_endpoint": "http://127.0.0.1:1"}
 
 
 class Careless(BaseHTTPRequestHandler):
-    """An S3 server that takes every PUT, and whose 404 has no body, as a proxy's has none."""
+    """An S3 server that takes every PUT, lists nothing, and gives its `refusal` for the rest."""
 
     def do_PUT(self):
         self.server.objects[self.path] = self.rfile.read(int(self.headers["Content-Length"]))
@@ -32,18 +34,20 @@ class Careless(BaseHTTPRequestHandler):
         self._reply(self.server.objects.get(self.path, listing))
 
     def _reply(self, body):
-        self.send_response(404 if body is None else 200)
+        status, body = self.server.refusal if body is None else (200, body)
+        self.send_response(status)
         self.send_header("ETag", '"1"')
         self.send_header("Last-Modified", self.date_time_string())
-        self.send_header("Content-Length", str(len(body or b"")))
+        self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body or b"")
+        self.wfile.write(body)
 
 
 @pytest.fixture
-def careless():
+def careless(request):
     with ThreadingHTTPServer(("127.0.0.1", 0), Careless) as server:
         server.objects = {}
+        server.refusal = getattr(request, "param", (404, b"<Code>NoSuchKey</Code>"))
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield NOWHERE | {"store_endpoint": f"http://127.0.0.1:{server.server_port}"}
         server.shutdown()
@@ -60,13 +64,30 @@ def test_a_good_bucket_passes_and_keeps_no_probe(seaweed, bucket):
     assert seaweed.objects(bucket) == []
 
 
+def test_work_that_was_left_in_the_folder_is_pointed_out(seaweed, tmp_path, capsys):
+    settings = Settings(data_dir=tmp_path, **seaweed.settings("left"))
+    for store, is_told in ((FolderStore(tmp_path), True), (open_store(settings), False)):
+        store.put("jobs/one/request.json", b"{}")
+        check_store(settings)
+        assert ("corral copy-to-bucket" in capsys.readouterr().err) == is_told
+
+
 def test_a_server_that_overwrites_is_refused(careless):
     assert "ignores If-None-Match" in refusal(**careless)
 
 
-def test_a_bare_404_is_not_taken_for_an_absent_key(careless):
-    with pytest.raises(StoreUnavailableError, match="answers 404"):
-        open_store(Settings(**careless)).exists("key")
+@pytest.mark.parametrize(
+    "careless",
+    [(404, b""), (500, b"<Code>InternalError</Code>")],
+    ids=["a proxy with no server", "SeaweedFS as it stops"],
+    indirect=True,
+)
+def test_a_failing_server_is_not_taken_for_an_empty_one(careless):
+    store = open_store(Settings(**careless))
+    for use in (store.names, store.usage, store.exists):
+        _failures.clear()
+        with pytest.raises(StoreUnavailableError, match=r"answers (404|InternalError)"):
+            use("key")
 
 
 @pytest.mark.parametrize(

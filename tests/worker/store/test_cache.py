@@ -53,7 +53,7 @@ def test_a_bundle_larger_than_the_cache_is_kept_only_while_in_use(cache, caplog)
     assert large.read_text() == "a" * 1000
     assert "CORRAL_STORE_CACHE_BYTES" in caplog.text
     del large
-    get(cache, "c")
+    cache.trim()
     assert "a" not in kept(cache)
 
 

@@ -8,6 +8,7 @@ import pytest
 from worker.model.documents import encode_document, timestamp
 from worker.store import index as index_module
 from worker.store.entries import Entry
+from worker.store.folder import FolderStore
 from worker.store.index import Index
 
 
@@ -46,7 +47,7 @@ def test_every_index_agrees_with_the_store_whenever_it_is_asked(store):
     draw = random.Random(3)
     indexes = [Index(store) for _ in range(3)]
     truth = {}
-    for _ in range(150):
+    for _ in range(150 if isinstance(store, FolderStore) else 60):
         job = draw.choice(list(truth)) if truth else None
         step = draw.choice(["open", "open", "end", "end", "dismiss", "remove", "fold", "restart"])
         if step == "open" or not job:

@@ -8,7 +8,7 @@ INSTALLED := .venv/installed
 # Python compiles each file as it is first loaded, and must be free to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: docs run kernels test lint lint-docker bench soak
+.PHONY: docs run kernels test lint lint-docker bench soak soak-bucket
 
 run: $(RUNNABLE)
 	exec $(BIN)/corral serve $(ARGS)
@@ -37,6 +37,9 @@ lint-docker: $(INSTALLED)
 
 soak: $(INSTALLED)
 	$(BIN)/python -m benchmarks soak
+
+soak-bucket: $(INSTALLED)
+	$(BIN)/python -m benchmarks soak_bucket
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -85,12 +85,12 @@ services:
 
   bucket:
     profiles: [bucket]
-    build:
-      context: .
-      target: bucket
+    # Up to 4.41, its removal of empty folders can lose a write that it has acknowledged.
+    image: chrislusf/seaweedfs:4.48
+    user: seaweed
     init: true
     restart: unless-stopped
-    stop_grace_period: 20s
+    stop_grace_period: 1m
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     # With no keys, SeaweedFS would admit anyone.
@@ -105,6 +105,7 @@ services:
       - -ip=127.0.0.1
       - -ip.bind=127.0.0.1
       - -master.telemetry=false
+      - -master.peers=none
       - -master.volumeSizeLimitMB=1024
       - -volume.max=0
       - -dir=/data
@@ -116,16 +117,19 @@ services:
     environment:
       AWS_ACCESS_KEY_ID: "${CORRAL_STORE_ACCESS_KEY:-}"
       AWS_SECRET_ACCESS_KEY: "${CORRAL_STORE_SECRET_KEY:-}"
-      AWS_ENDPOINT_URL_S3: http://127.0.0.1:8333
+      # Without it, S3's gRPC port lets anyone add keys.
+      WEED_JWT_FILER_SIGNING_KEY: "${CORRAL_STORE_SECRET_KEY:-}"
     volumes:
       - bucket:/data
     healthcheck:
-      # The first write also makes the bucket.
+      # The first write makes the bucket, and the second waits until the server has warmed up.
       test:
-        - CMD
-        - python
-        - -c
-        - "from obstore.store import S3Store as S; S('corral', client_options={'allow_http': True}).put('.ready', b'1')"
+        - CMD-SHELL
+        - >-
+          curl --fail --fail-early --silent --max-time 5 --request PUT --data 1
+          --header 'Content-Type: text/plain' --header 'x-amz-content-sha256: UNSIGNED-PAYLOAD'
+          --aws-sigv4 aws:amz:us-east-1:s3 --user "$$AWS_ACCESS_KEY_ID:$$AWS_SECRET_ACCESS_KEY"
+          http://127.0.0.1:8333/corral/.ready http://127.0.0.1:8333/corral/.ready
       interval: 10s
       timeout: 10s
       start_period: 1m

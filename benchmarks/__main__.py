@@ -24,7 +24,7 @@ USUAL = (
     "load",
     "install",
 )
-NAMES = (*USUAL, "soak")
+NAMES = (*USUAL, "soak", "soak_bucket")
 
 for name in sys.argv[1:] or USUAL:
     if name not in NAMES:

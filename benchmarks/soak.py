@@ -2,6 +2,7 @@
 
 import hashlib
 import random
+import re
 import signal
 import sys
 import tempfile
@@ -29,12 +30,12 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
         faults = Faults(cluster)
         cluster.wait_for_cores(2)
-        specs = _mixture(cluster.api.flow(seas.write(seas.sea(seas.eddies((3, 40))), Path(folder))))
-        undisturbed = [_digest(cluster.api, cluster.api.run(p, **inputs)) for p, inputs in specs]
+        specs = mixture(cluster.api, Path(folder))
+        undisturbed = [digest(cluster.api, cluster.api.run(p, **inputs)) for p, inputs in specs]
         began, over = time.monotonic(), threading.Event()
         with ThreadPoolExecutor(CLIENTS) as pool:
             runs = [
-                pool.submit(_see_through, cluster.url, *specs[n % len(specs)], n, over)
+                pool.submit(see_through, cluster.url, *specs[n % len(specs)], n, over)
                 for n in range(JOBS)
             ]
             try:
@@ -45,17 +46,24 @@ def main():
                     time.sleep(random.uniform(*_SECONDS_BETWEEN_FAULTS))
             finally:
                 over.set()
-        outcomes = Counter(
-            _judge(cluster.api, run.result(), undisturbed[n % len(specs)])
-            for n, run in enumerate(runs)
-        )
-        listed = len(cluster.api.get("/jobs", params={"limit": 10_000}).json()["jobs"])
-        outcomes["duplicated"] = max(0, listed - JOBS - len(specs))
-    names = ("identical", "lost", "stuck", "failed", "differing", "duplicated")
-    title = f"Soak: {JOBS} jobs in {time.monotonic() - began:.0f} s"
-    print_table(title, ("Outcome", "Jobs"), [(name, outcomes[name]) for name in names])
+        jobs = [run.result() for run in runs]
+        is_sound = report(cluster.api, jobs, undisturbed, len(specs), time.monotonic() - began)
     print_table("Faults", ("Fault", "Times"), sorted(faults.struck.items()))
-    sys.exit(outcomes["identical"] != JOBS or outcomes["duplicated"] > 0)
+    sys.exit(not is_sound)
+
+
+def report(api, jobs, digests, earlier, seconds):
+    """True if each job gave its spec's digest, and no others have joined the `earlier` ones."""
+    outcomes = Counter(_judge(api, job, digests[n % len(digests)]) for n, job in enumerate(jobs))
+    outcomes["duplicated"] = max(0, count_jobs(api) - len(jobs) - earlier)
+    names = ("identical", "lost", "stuck", "failed", "differing", "duplicated")
+    title = f"Soak: {len(jobs)} jobs in {seconds:.0f} s"
+    print_table(title, ("Outcome", "Jobs"), [(name, outcomes[name]) for name in names])
+    return outcomes["identical"] == len(jobs) and not outcomes["duplicated"]
+
+
+def count_jobs(api):
+    return len(api.get("/jobs", params={"limit": 10_000}).json()["jobs"])
 
 
 class Faults:
@@ -65,12 +73,12 @@ class Faults:
         self._cluster, self.struck, self._deck = cluster, Counter(), []
         self._workers = [cluster.add_worker(), cluster.add_worker()]
 
-    def strike(self):
+    def strike(self, kind=None):
         if not self._deck:
             kinds = ["worker", "worker_parent", "api", "broker", "redis_data", "whole_stack"]
             self._deck = [*kinds, "worker_process", "worker_process", "worker_process"]
             random.shuffle(self._deck)
-        kind = self._deck.pop()
+        kind = kind or self._deck.pop()
         getattr(self, f"_kill_{kind}")()
         self.struck[kind.replace("_", " ")] += 1
 
@@ -106,9 +114,12 @@ class Faults:
         self._cluster.start_api()
 
 
-def _mixture(flow):
+def mixture(api, folder):
+    flow = api.flow(seas.write(seas.sea(seas.eddies((3, 40))), folder))
     noisy = {"noise": {"sigma": 0.05}, "seed": 1}
     drifting = {"points": [[3.5, 40]] * 300, "noise": {"diffusivity": 9}, "seed": 2}
+    circle = {"kind": "circle", "center": [3, 40], "radius": "10km"}
+    plan = {"flow": flow, "particles": 200, "seed": 6}
     return [
         ("trajectories", noisy),
         ("trajectories", {"flow": flow, "duration": "10d", **drifting}),
@@ -117,10 +128,14 @@ def _mixture(flow):
         ("uncertainty", {"duration": 15, "seed": 3}),
         ("ais", {"grid": _GRID, "seed": 4}),
         ("escape-time", {"particles": 5000, "seed": 5}),
+        # These come in stages, so each worker reads chunks that another has stored.
+        ("eddies", {"grid": _GRID, "duration": 10, "particles": 20, "seed": 7}),
+        ("loiter-plan", {"stay_in": circle, "duration": "1d", **plan}),
+        ("route-plan", {"release": [6, 40], "destinations": [[6.15, 40]], **plan}),
     ]
 
 
-def _see_through(url, process, inputs, number, over):
+def see_through(url, process, inputs, number, over):
     """As a careful client would: retry with one key, then wait. Returns the job once it ends."""
     deadline, job = time.monotonic() + _STUCK_AFTER_SECONDS, None
     with Api(url) as api:
@@ -130,7 +145,9 @@ def _see_through(url, process, inputs, number, over):
                     reply = api.execute(process, inputs, {"Idempotency-Key": f"soak-{number}"})
                     job = f"/jobs/{reply.raise_for_status().json()['jobID']}"
                 status = api.get(job, headers={"Prefer": "wait=2"}).json()["status"]
-                if status not in ("accepted", "running"):
+                if status == 503:
+                    time.sleep(0.2)
+                elif status not in ("accepted", "running"):
                     return job
             except httpx.HTTPError:
                 time.sleep(0.2)
@@ -146,12 +163,14 @@ def _judge(api, job, expected):
     if reply.json()["status"] != "successful":
         print(reply.json(), file=sys.stderr)
         return "failed"
-    return "identical" if _digest(api, job) == expected else "differing"
+    return "identical" if digest(api, job) == expected else "differing"
 
 
-def _digest(api, job):
+def digest(api, job):
     results = api.get(f"{job}/results").raise_for_status().json()
-    digest = hashlib.sha256(repr(results.pop("summary")).encode())
+    summary = repr(results.pop("summary"))
+    # The same upload has another id in another store.
+    found = hashlib.sha256(re.sub("[0-9a-f]{32}", "", summary).encode())
     for name in sorted(results.keys() - {"all"}):
-        digest.update(api.get(results[name]["href"]).raise_for_status().content)
-    return digest.hexdigest()
+        found.update(api.get(results[name]["href"]).raise_for_status().content)
+    return found.hexdigest()

@@ -37,7 +37,16 @@ def coastal_flow(api, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def seaweed(tmp_path_factory):
+def weed():
+    from tests.support.seaweed import NO_WEED, WEED
+
+    if not WEED:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(NO_WEED)
+    return WEED
+
+
+@pytest.fixture(scope="session")
+def seaweed(weed, tmp_path_factory):
     from tests.support.seaweed import Seaweed
 
     with Seaweed(tmp_path_factory.mktemp("s3")) as server:

@@ -14,7 +14,7 @@ from tests.promises import surface
 from tests.promises.record import API_KEYS, PILOT, RELEASES, answers
 from tests.support.cluster import Cluster, free_port
 from tests.support.relay import Relay
-from tests.support.stack import CORRAL, clean_environment, wait_for
+from tests.support.stack import CORRAL, WAIT, clean_environment, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -90,8 +90,7 @@ def test_an_outage_fails_no_job_and_is_answered_with_503(service, seaweed, refer
     wait_for(lambda: service.worker.events("chunk stored", job))
     links = service.api_link, service.worker_link
     for link in links:
-        link.target_port = free_port()
-        link.mend()  # which drops its connections
+        link.redirect(free_port())
     replies = [api.get(job), api.get("/jobs"), api.get("/health"), api.execute("ftle", {})]
     assert {(r.status_code, r.headers.get("Retry-After")) for r in replies} == {(503, "5")}
     assert "corral_store_up 0" in api.get("/metrics").text
@@ -108,6 +107,19 @@ def test_an_outage_fails_no_job_and_is_answered_with_503(service, seaweed, refer
     assert seaweed.secret_key not in logs
     assert seaweed.access_key not in logs
     assert "traceback" not in logs
+
+
+def test_a_client_learns_of_a_job_that_was_accepted_before_an_outage(service, seaweed, endless):
+    api = service.api
+    started = len(service.worker.events("chunk started"))
+    with ThreadPoolExecutor() as pool:
+        submitting = pool.submit(api.execute, "escape-time", endless, WAIT)
+        wait_for(lambda: len(service.worker.events("chunk started")) > started)
+        service.api_link.redirect(free_port())
+        reply = submitting.result()
+    service.api_link.target_port = seaweed.port
+    assert reply.status_code == 503
+    wait_for(lambda: api.delete(reply.headers["Location"]).json()["status"] == "dismissed")
 
 
 def test_deleting_frees_the_bucket_and_no_folder_holds_more_than_a_cache(service, seaweed):

@@ -33,7 +33,7 @@ def localised(folder, api_port, given=GIVEN, **local):
 
 def environment_of(service):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return clean_environment() | service["environment"] | {"PATH": path, "no_proxy": "*"}
+    return clean_environment() | {"PATH": path, "no_proxy": "*"} | service["environment"]
 
 
 def is_healthy(service):
@@ -68,14 +68,17 @@ def test_the_stack_comes_up_healthy_with_two_workers(tmp_path, reference):
         assert [part.stop() for part in parts] == [0, 0, 0]
 
 
-def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(tmp_path):
+def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(tmp_path, weed):
     s3_port, *other_ports = port_options()
     port = s3_port.partition("=")[2]
     given = GIVEN | {"CORRAL_STORE_URL": "s3://corral", "CORRAL_STORE_ACCESS_KEY": "corral"}
     given |= {"CORRAL_STORE_ENDPOINT": "http://127.0.0.1:8333", "CORRAL_STORE_SECRET_KEY": "hush"}
     services = localised(tmp_path, free_port(), given, **{"8333": port})
     bucket = services["bucket"]
+    bucket["environment"]["PATH"] = f"{Path(weed).parent}{os.pathsep}{os.environ['PATH']}"
     command = [*bucket["entrypoint"], *bucket["command"], *other_ports]
+    if b"s3.port.lance" not in subprocess.run([weed, "server", "-h"], capture_output=True).stderr:
+        command.remove("-s3.port.lance=0")  # the image has a later release
     assert {*PRIVATE, "-s3.ip.bind=127.0.0.1"} <= set(command)
     keyless = environment_of(bucket) | {"AWS_SECRET_ACCESS_KEY": ""}
     assert subprocess.run([*bucket["entrypoint"], "version"], env=keyless).returncode

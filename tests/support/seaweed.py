@@ -2,9 +2,10 @@
 
 import os
 import secrets
+import shutil
 import signal
 import socket
-import sys
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -16,7 +17,12 @@ from tests.support.stack import Process, wait_for
 from worker.settings import Settings
 from worker.store import open_store
 
-WEED = str(Path(sys.executable).with_name("weed"))
+_INSTALLED = Path(__file__).parents[2] / ".seaweedfs" / "bin"
+WEED = shutil.which("weed", path=_INSTALLED) or shutil.which("weed")
+NO_WEED = (
+    "needs SeaweedFS 4.18 or later: put `weed` on PATH, or in the project's folder run "
+    "`micromamba create -y -p ./.seaweedfs -c conda-forge seaweedfs=4.18`"
+)
 BUCKET = "corral"
 PRIVATE = ["-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false"]
 _PORTS = [
@@ -56,7 +62,7 @@ class Seaweed:
             access_key_id=self.access_key,
             secret_access_key=self.secret_key,
             client_options={"allow_http": True},
-            retry_config={"max_retries": 0},
+            retry_config={"max_retries": 3},
         )
 
     def __enter__(self):
@@ -86,8 +92,8 @@ class Seaweed:
         return sorted(found["path"] for found in self.client.list(prefix).collect())
 
     def start(self):
-        options = ["-s3", "-s3.port.iceberg=0", "-s3.port.lance=0", "-dir=.", "-volume.max=64"]
-        command = [WEED, "server", *PRIVATE, *self._ports, *options, "-master.electionTimeout=1s"]
+        options = ["-s3", "-s3.port.iceberg=0", "-dir=.", "-volume.max=64"]
+        command = [WEED, "server", *PRIVATE, *self._ports, *options, "-master.peers=none"]
         login = {"AWS_ACCESS_KEY_ID": self.access_key, "AWS_SECRET_ACCESS_KEY": self.secret_key}
         self._process = Process(command, self._folder / "log", os.environ | login, self._folder)
         try:
@@ -98,10 +104,15 @@ class Seaweed:
             self.kill()
             raise
 
-    def kill(self):
+    def kill(self, grace_seconds=0):
+        """In its grace, S3 still answers, while the parts behind it stop."""
+        if grace_seconds:
+            self._process.popen.terminate()
+            time.sleep(grace_seconds)
         kill_weed(self._process)
 
     def _takes_writes(self):
         assert self._process.popen.poll() is None, self._process.log.read_text()
-        with suppress(BaseError, FileNotFoundError):
-            return self.client.put("ready", bytes(2000))  # the first write makes the bucket
+        # The first write makes the bucket. Later ones wait until the server is 15 s old.
+        with suppress(BaseError, OSError):
+            return [self.client.put("ready", b"1") for _ in range(2)]

@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python scripts/install.py
+BIOME := npx --yes @biomejs/biome@2.6.11
 # What running needs, and that with the tools for tests.
 RUNNABLE := .venv/runnable
 INSTALLED := .venv/installed
@@ -24,6 +25,7 @@ test: kernels
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIOME) ci --error-on-warnings
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

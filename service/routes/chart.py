@@ -72,10 +72,10 @@ def get_isobaths(call: CallDep, dataset_id: str, view: View) -> Outlines:
 
 
 @router.get("/coast", response_model_exclude_none=True)
-async def get_coast(call: CallDep, view: View) -> Outlines:
+def get_coast(_: CallDep, view: View) -> Outlines:
     """Natural Earth's land and coast, in detail that suits the view. Not for navigation."""
     _check_on_earth(view)
-    return await call.export(coast_in, view, small=True)
+    return coast_in(view)
 
 
 @router.get("/jobs/{job_id}/layers", response_model_exclude_none=True)

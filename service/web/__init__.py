@@ -10,12 +10,17 @@ from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 _STATIC = Path(__file__).with_name("static")
-_POLICY = "default-src 'self'; img-src 'self' blob:; frame-ancestors 'none'; base-uri 'none'"
+_POLICY = (
+    "default-src 'self'; img-src 'self' blob:; object-src 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; base-uri 'none'"
+)
 
 
 def install(app: FastAPI) -> None:
     swagger = str(files("fastapi_offline") / "static")
     app.mount("/static/swagger", StaticFiles(directory=swagger))
+    leaflet = str(files("js_lib_leaflet") / "static" / "js_lib_leaflet")
+    app.mount("/static/leaflet", _Revalidated(directory=leaflet))
     app.mount("/static", _Revalidated(directory=_STATIC))
     app.add_api_route("/docs", _reference, include_in_schema=False)
 

@@ -8,7 +8,8 @@ export class Refusal extends Error {
   constructor(status, problem) {
     super(problem.detail ?? `The service answered ${status}.`);
     this.status = status;
-    this.fields = (problem.errors ?? []).map((error) => error.field);
+    this.errors = problem.errors ?? [];
+    this.fields = this.errors.map((error) => error.field);
   }
 }
 
@@ -16,11 +17,19 @@ export const useKey = (key) => sessionStorage.setItem(KEY, key);
 
 export const hasKey = () => sessionStorage.getItem(KEY) !== null;
 
+export const forgetKey = () => sessionStorage.removeItem(KEY);
+
 export const getJson = async (path, options) => (await call(path, options)).json();
 
-export async function call(path, { wait, ...options } = {}) {
+/** `json` is posted. Empty parts of `query` are left out. */
+export async function call(path, { wait, query = {}, json, method = json ? "POST" : "GET" } = {}) {
   const headers = { ...authorization(), ...(wait && { Prefer: `wait=${wait}` }) };
-  const reply = await fetch(path, { ...options, headers }).catch(() => {
+  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== ""));
+  const reply = await fetch(`${path}?${search}`.replace(/\?$/, ""), {
+    method,
+    headers,
+    body: JSON.stringify(json),
+  }).catch(() => {
     throw unreachable();
   });
   if (!reply.ok) throw new Refusal(reply.status, await reply.json().catch(() => ({})));
@@ -42,14 +51,8 @@ export function send(path, form, onShare) {
   });
 }
 
-export async function showIn(image, blob) {
-  URL.revokeObjectURL(image.src);
-  image.src = URL.createObjectURL(blob);
-  await image.decode().catch(() => {}); // a later picture has taken its place
-}
-
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await call(path)).blob());
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,21 +1,20 @@
 // A form built from a JSON schema. Each field is {node, get(), set(value)}; undefined means empty.
 
-import { element, paragraph, titled } from "./dom.js";
+import { element, paragraph, titled } from "../dom.js";
 
 let fieldCount = 0;
 
-/** Fields for an object's properties. Those named in `later` are folded away. */
-export function buildForm(properties, { path = "", later = [] } = {}) {
+/** Fields for an object's properties. */
+export function buildForm(properties, { path = "" } = {}) {
   const settable = Object.entries(properties).filter(([, schema]) => branches(schema).length);
   const fields = settable.map(([name, schema]) => [name, field(schema, name, path + name)]);
-  const grid = (folded) =>
-    element("div", { className: "fields" }, ...fields.filter(([name]) => later.includes(name) === folded).map(([, f]) => f.node));
-  const more = later.length > 0 && element("details", {}, element("summary", {}, "More inputs"), grid(true));
   return {
-    node: element("div", {}, grid(false), more),
+    node: element("div", { className: "fields" }, ...fields.map(([, f]) => f.node)),
     fields: Object.fromEntries(fields),
     get: () => Object.fromEntries(fields.map(([name, f]) => [name, f.get()]).filter(([, v]) => v !== undefined)),
-    set: (values) => fields.forEach(([name, f]) => f.set(values?.[name])),
+    set(values) {
+      for (const [name, f] of fields) f.set(values?.[name]);
+    },
   };
 }
 
@@ -31,7 +30,7 @@ export function markInvalid(form, paths) {
 }
 
 /** The forms that a value may take, leaving out null, and text for a point: one box takes both. */
-function branches(schema) {
+export function branches(schema) {
   const parts = schema.anyOf ?? schema.oneOf;
   return parts ? parts.flatMap(branches) : schema.type === "null" || schema.format === "position" ? [] : [schema];
 }
@@ -45,9 +44,9 @@ function field(schema, name, path) {
 }
 
 function labelled(schema, name, path, control) {
-  const id = (control.node.id = `field-${fieldCount++}`);
+  control.node.id = `field-${fieldCount++}`;
   control.node.dataset.path = path;
-  const label = element("label", { htmlFor: id }, titled(name));
+  const label = element("label", { htmlFor: control.node.id }, titled(name));
   const className = control.wide ? "field wide" : "field";
   return { ...control, node: element("div", { className }, label, control.node, hint(schema)) };
 }
@@ -88,7 +87,7 @@ function choice(schema, choices) {
   return {
     node,
     get: () => choices.find((value) => String(value) === node.value),
-    set: (value) => (node.value = value ?? ""),
+    set: (value) => Object.assign(node, { value: value ?? "" }),
   };
 }
 
@@ -97,8 +96,13 @@ function typed(schema, forms, path) {
   const types = forms.map((form) => form.type);
   const isList = types.includes("array");
   const write = (value) =>
-    typeof value === "object" ? JSON.stringify(value).slice(isList ? 1 : 0, isList ? -1 : undefined).replaceAll(",", ", ") : String(value);
-  const placeholder = hasDefault(schema) && typeof schema.default !== "object" ? write(schema.default) : sketch(forms[0], path);
+    typeof value === "object"
+      ? JSON.stringify(value)
+          .slice(isList ? 1 : 0, isList ? -1 : undefined)
+          .replaceAll(",", ", ")
+      : String(value);
+  const placeholder =
+    hasDefault(schema) && typeof schema.default !== "object" ? write(schema.default) : sketch(forms[0], path);
   const node = element("input", { placeholder, spellcheck: false, autocapitalize: "off" });
   const get = () => {
     const text = node.value.trim();
@@ -109,7 +113,7 @@ function typed(schema, forms, path) {
     return types.includes("number") || types.includes("integer") ? scalar(text) : text;
   };
   const wide = isList && !forms[0].prefixItems;
-  return { node, get, wide, set: (value) => (node.value = value === undefined ? "" : write(value)) };
+  return { node, get, wide, set: (value) => Object.assign(node, { value: value === undefined ? "" : write(value) }) };
 }
 
 /** An empty part of a list is null, as for an open bound. Quotes around text are optional. */
@@ -145,4 +149,4 @@ function fieldset(schema, name, path, ...children) {
 
 const hasDefault = (schema) => schema.default !== undefined && schema.default !== null;
 
-const hint = (schema) => schema.description && paragraph("hint", schema.description.replaceAll("`", ""));
+const hint = (schema) => schema.description && paragraph("hint", schema.description);

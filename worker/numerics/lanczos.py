@@ -45,7 +45,8 @@ def leading_eigenpairs(
     One Krylov space holds a repeated eigenvalue only once, so `with_repeats` looks for more."""
     random = np.random.default_rng(0)
     ritz = _lanczos(apply, np.empty((0, size)), count, tolerance, random)
-    values, vectors = ritz.values[:count], ritz.vectors[:count]
+    values = ritz.values[:count]
+    vectors = ritz.vectors[:count]
     # A Ritz vector holds at most residual / gap of any eigenvector.
     is_known = ritz.residuals <= _MOST_OVERLAP * (values[-1] - ritz.values)
     is_known[:count] = True
@@ -90,7 +91,8 @@ def _lanczos(
                 basis[used] = _random_unit(whole[: first + used], random)
             if used == room or (used > count and used % _STEPS_A_TEST == 0):
                 values, mixes = np.linalg.eigh(projected[:used, :used])
-                values, mixes = values[::-1][:kept], mixes.T[::-1][:kept].copy()
+                values = values[::-1][:kept]
+                mixes = mixes.T[::-1][:kept].copy()
                 couplings = projected[used, step] * mixes[:, -1]
                 if abs(couplings[:count]).max() <= tolerance:
                     return _Ritz(values, _mixed(mixes, basis).copy(), abs(couplings))
@@ -112,10 +114,11 @@ def _may_exceed(apply: Symmetric, aside: Floats, bar: float, random: np.random.G
     vector = _random_unit(aside, random)
     before = np.zeros(len(vector))
     length = 0.0
-    p, p_before = 1.0, 0.0
+    p = 1.0
+    p_before = 0.0
     for _ in range(_MOST_PROBES):
         rest = apply(vector) - length * before
-        diagonal = vector @ rest
+        diagonal = float(vector @ rest)
         rest -= diagonal * vector
         scaled = (bar - diagonal) * p - length * p_before
         length = _orthogonalise(rest, aside)
@@ -123,8 +126,10 @@ def _may_exceed(apply: Symmetric, aside: Floats, bar: float, random: np.random.G
             return True
         if scaled >= length * math.sqrt(len(vector) / _UNLIKELY_WEIGHT):
             return False
-        p, p_before = scaled / length, p
-        vector, before = rest / length, vector
+        p_before = p
+        p = scaled / length
+        before = vector
+        vector = rest / length
     return True
 
 
@@ -133,14 +138,15 @@ def _orthogonalise(vector: Floats, basis: Floats) -> float:
     length = math.sqrt(vector @ vector)
     for _ in range(2):
         vector -= (basis @ vector) @ basis
-        before, length = length, math.sqrt(vector @ vector)
+        before = length
+        length = math.sqrt(vector @ vector)
         if length > before / 2:
             break
     return length
 
 
 def _random_unit(aside: Floats, random: np.random.Generator) -> Floats:
-    vector = random.standard_normal(aside.shape[1])
+    vector = np.asarray(random.standard_normal(aside.shape[1]))
     return vector / _orthogonalise(vector, aside)
 
 

@@ -31,8 +31,8 @@ export function startReport() {
 
 function partsOf(result) {
   const { all: _, ...outputs } = result.outputs;
-  // `value` repeats the rest, for OGC's clients.
-  const { warnings: __, value: ___, verdict, inputs, ...rest } = result.summary;
+  // `href` is for OGC's clients.
+  const { warnings: __, href: ___, verdict, inputs, ...rest } = result.summary;
   const { time_unit, length_unit, step, seed, coast_rule, defaulted, ...figures } = rest;
   const units = time_unit === "d" && paragraph("hint", `Times are in days, and lengths in ${length_unit}.`);
   const base = `jobs/${result.id}/results`;

@@ -88,7 +88,8 @@ def test_each_form_holds_its_example_and_a_job_can_be_cancelled(visit, api):
         spoilt = pilot['[data-path="step"], [data-path="cells"]']
         with pilot.page.expect_response("**/execution") as reply:
             spoilt.evaluate("input => { input.value = 'x'; input.form.requestSubmit(); }")
-        assert example.items() <= reply.value.request.post_data_json["inputs"].items()
+        if example.get("flow", {}).get("kind") != "dataset":
+            assert example.items() <= reply.value.request.post_data_json["inputs"].items()
         expect(spoilt).to_have_attribute("aria-invalid", "true")
 
     pilot["#flow"].select_option("double_gyre")

@@ -4,13 +4,12 @@ import { focusable, keepingFocus } from "../dom.js";
 import { ahead, distance, middle, near } from "../geometry.js";
 import { state, update, watch } from "../state.js";
 import { chartPlacesFor, isPlan, reshape, ringsOf, usedBy } from "../work/places.js";
-import { L, map, placed } from "./map.js";
+import { L, map, placed, TARGET_PIXELS } from "./map.js";
 import { rounded } from "./placing.js";
 import { drawnResult } from "./results.js";
 import { shapeLayer } from "./shapes.js";
 
 const MOST_EDITED_CORNERS = 200;
-const HANDLE_PIXELS = matchMedia("(pointer: coarse)").matches ? 44 : 26;
 const NUDGES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const POINT_KINDS = { release: "launch", destinations: "goal" };
 
@@ -117,7 +116,7 @@ function polygonHandles(polygon) {
 }
 
 function addHandle(group, { id }, { name, at, moved, removed, isMinor }, preview) {
-  const icon = L.divIcon({ className: isMinor ? "handle minor" : "handle", iconSize: HANDLE_PIXELS });
+  const icon = L.divIcon({ className: isMinor ? "handle minor" : "handle", iconSize: [TARGET_PIXELS, TARGET_PIXELS] });
   const marker = L.marker(placed([at])[0], {
     icon,
     draggable: true,

@@ -7,6 +7,7 @@ import { recall, remember, state, update, watch } from "../state.js";
 export { L };
 
 export const LAST_LATITUDE = 85.05;
+export const TARGET_PIXELS = matchMedia("(pointer: coarse)").matches ? 44 : 26;
 export const isStill = matchMedia("(prefers-reduced-motion: reduce)").matches;
 
 const PANES = ["land", "colours", "streaks", "outlines", "graticule", "results", "places", "glider"];

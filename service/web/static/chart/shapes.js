@@ -4,12 +4,14 @@ import { element } from "../dom.js";
 import { onEarth } from "../geometry.js";
 import { state, watch } from "../state.js";
 import { showKeys } from "./legend.js";
-import { L, map, placed, toLatLng } from "./map.js";
+import { L, map, placed, TARGET_PIXELS, toLatLng } from "./map.js";
 import { KINDS, pathOptions } from "./styles.js";
 
 const LABEL_PIXELS = 45;
 const MOST_SPOTS_AN_EDGE = 40;
 const LONGEST_EDGE_DEGREES = 0.1; // of latitude. At 60 N it is then under 5 m out
+// An unseen band along an outline, which is itself too thin for a finger.
+const MARGIN = { className: "margin", weight: TARGET_PIXELS, opacity: 0, fill: false, dashArray: null };
 
 /** Returns the function that replaces a pane's shapes. A shape may add `style`, and `onClick(latlng)`. */
 export function shapeLayer(pane, { owner = pane, asGiven = false } = {}) {
@@ -28,7 +30,8 @@ export function shapeLayer(pane, { owner = pane, asGiven = false } = {}) {
         .map((part) => (KINDS[shape.kind].form === "points" ? part : densified(part)))
         .map((part) => (asGiven ? part.map(toLatLng) : placed(part)));
       if (state.hidden.includes(shape.kind) || !parts.length) continue;
-      for (const path of pathsOf(shape, parts, pane)) {
+      const margins = shape.onClick ? pathsOf({ ...shape, style: MARGIN }, parts, pane) : [];
+      for (const path of [...margins, ...pathsOf(shape, parts, pane)]) {
         if (shape.onClick) path.on("click", (event) => state.tool || shape.onClick(event));
         group.addLayer(path);
       }
@@ -59,11 +62,11 @@ function densified(points) {
 function pathsOf({ kind, style, onClick }, parts, pane) {
   const options = {
     ...pathOptions(kind),
-    ...style,
     pane,
     className: kind,
     interactive: Boolean(onClick),
     smoothFactor: 0.4,
+    ...style,
   };
   const { form } = KINDS[kind];
   if (form === "points") return parts.flat().map((point) => L.circleMarker(point, options));

@@ -4,9 +4,13 @@ import errno
 import math
 import os
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 from numpy.lib import format as npy
+
+_SYNCS_AT_ONCE = 12
 
 
 def create_whole(path: Path, content: bytes) -> bool:
@@ -29,12 +33,9 @@ def make_folder(path: Path) -> None:
 
 
 def sync_tree(folder: Path) -> None:
-    for path in folder.iterdir():
-        if path.is_dir():
-            sync_tree(path)
-        else:
-            sync(path)
-    sync(folder)
+    """All at once, since each sync mostly waits, and a disk takes many in one flush."""
+    paths = [Path(parent, name) for parent, _, names in os.walk(folder) for name in ("", *names)]
+    list(_syncers(os.getpid()).map(sync, paths))
 
 
 def check_arrays_are_whole(folder: Path) -> None:
@@ -55,6 +56,12 @@ def is_disk_full(error: BaseException) -> bool:
         return False
     # NumPy reports a short write with no error number.
     return error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error)
+
+
+@cache
+def _syncers(pid: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(_SYNCS_AT_ONCE, "sync")
 
 
 def _link_draft(path: Path, content: bytes) -> None:

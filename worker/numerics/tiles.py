@@ -60,7 +60,10 @@ def tiled_flow_map(
         if not smooth.all():
             nodes = along.to_nodes @ points[:, ~smooth] @ across.to_nodes.T
             ends[:, tiles[~smooth]], outcome[tiles[~smooth]] = moved(nodes, range(step, steps))
-        tiles, points = tiles[smooth], later[:, smooth]
+        tiles = tiles[smooth]
+        points = later[:, smooth]
+        if not len(tiles):
+            break
     ends[:, tiles] = along.to_nodes @ points @ across.to_nodes.T
     ends[:, outcome != Outcome.INSIDE] = np.nan
 

@@ -208,8 +208,12 @@ class AisStudy(Study[AisSpec]):
             return np.ones(boxes.count)
         end = self.timing.start + self.timing.duration
         x, y = boxes.sample_points(range(boxes.count), _WATER_SAMPLES)
-        wet = sum(self.flow.is_water(a, b, end) for a, b in zip(x.T, y.T, strict=True))
-        within = self._within_walls(x.ravel(), y.ravel()).reshape(x.shape).sum(axis=1)
+        wet = np.sum([self.flow.is_water(a, b, end) for a, b in zip(x.T, y.T, strict=True)], 0)
+        # All water is within the walls.
+        doubtful = wet < _WATER_SAMPLES
+        inside = self._within_walls(x[doubtful].ravel(), y[doubtful].ravel())
+        within = wet.copy()
+        within[doubtful] = inside.reshape(-1, _WATER_SAMPLES).sum(axis=1)
         return np.where(within > 0, wet / np.maximum(within, 1), 1)
 
     def _centroid(self, weight: Floats) -> tuple[float, float]:

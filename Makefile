@@ -48,7 +48,7 @@ bench: $(INSTALLED)
 
 # Without byte-compiling, since a start loads only a quarter of the files.
 $(RUNNABLE): pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable '.[formats]'
+	$(INSTALL) --editable '.[formats,s3]'
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip

@@ -21,7 +21,9 @@ def open_store(settings: Settings) -> Store:
 
 def open_bucket(settings: Settings) -> "BucketStore":
     if not find_spec("obstore"):
-        raise StoreUnavailableError("a bucket needs obstore: pip install 'gyre-corral[s3]'")
+        raise StoreUnavailableError(
+            "a bucket needs obstore. In a clone of Corral: pip install '.[s3]'"
+        )
     from worker.store.bucket import BucketStore
     from worker.store.cache import Cache
     from worker.store.s3 import Bucket

@@ -113,7 +113,7 @@ def test_zarr_keeps_a_projection_that_is_held_by_text(tmp_path):
 
 def test_without_zarr_the_refusal_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
-    with pytest.raises(IngestError, match=r"pip install 'gyre-corral\[formats\]'"):
+    with pytest.raises(IngestError, match=r"pip install '\.\[formats\]'"):
         read(tmp_path, saved(tmp_path, zipped({".zgroup": b"{}"})))
 
 

@@ -188,7 +188,7 @@ def test_a_refusal_names_the_cause(tmp_path, text):
 def test_without_the_library_the_refusal_says_how_to_install_it(tmp_path, monkeypatch):
     files = saved(tmp_path, *series())
     monkeypatch.setitem(sys.modules, "eccodes", None)
-    with pytest.raises(IngestError, match=r"pip install 'gyre-corral\[formats\]'"):
+    with pytest.raises(IngestError, match=r"pip install '\.\[formats\]'"):
         read(tmp_path, *files)
 
 

@@ -148,5 +148,5 @@ def test_the_usual_aws_variables_are_the_defaults(monkeypatch):
 
 def test_the_extra_is_named_if_it_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "obstore", None)
-    with pytest.raises(StoreUnavailableError, match=r"gyre-corral\[s3\]"):
+    with pytest.raises(StoreUnavailableError, match=r"pip install '\.\[s3\]'"):
         open_store(Settings(**NOWHERE))

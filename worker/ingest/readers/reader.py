@@ -30,8 +30,8 @@ def library(module: str, reason: str) -> Any:
         return importlib.import_module(module)
     except (ImportError, RuntimeError):
         raise IngestError(
-            f"{reason}, which needs the library {module}. Install it where the worker runs: "
-            "pip install 'gyre-corral[formats]'"
+            f"{reason}, which needs the library {module}. Install it where the worker runs, "
+            "in a clone of Corral: pip install '.[formats]'"
         ) from None
 
 

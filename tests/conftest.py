@@ -45,12 +45,30 @@ def weed():
     return WEED
 
 
-@pytest.fixture(scope="session")
-def seaweed(weed, tmp_path_factory):
-    from tests.support.seaweed import Seaweed
+@pytest.fixture(scope="session", autouse=True)
+def early_seaweed(request):
+    """It takes no writes for its first 15 s, so it starts while other tests run."""
+    if any("seaweed" in item.fixturenames for item in request.session.items):
+        request.getfixturevalue("launched_seaweed")
 
-    with Seaweed(tmp_path_factory.mktemp("s3")) as server:
-        yield server
+
+@pytest.fixture(scope="session")
+def launched_seaweed(tmp_path_factory):
+    from tests.support.seaweed import WEED, Seaweed
+
+    if not WEED:
+        yield None
+        return
+    server = Seaweed(tmp_path_factory.mktemp("s3"))
+    server.launch()
+    yield server
+    server.kill()
+
+
+@pytest.fixture(scope="session")
+def seaweed(weed, launched_seaweed):
+    launched_seaweed.wait_until_ready()
+    return launched_seaweed
 
 
 @pytest.fixture

@@ -8,11 +8,19 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 import yaml
 
 from service.cli.broker import broker_binary
 from tests.support.cluster import free_port
-from tests.support.seaweed import PRIVATE, kill_weed, port_options
+from tests.support.seaweed import (
+    PRIVATE,
+    WEED,
+    check_listeners,
+    free_ports,
+    kill_weed,
+    local_options,
+)
 from tests.support.stack import Api, Process, clean_environment, wait_for
 from worker.settings import Settings
 from worker.store import open_store
@@ -42,6 +50,27 @@ def is_healthy(service):
     return not subprocess.run(check, shell=shell, env=environment, capture_output=True).returncode
 
 
+@pytest.fixture(scope="module", autouse=True)
+def bucket_profile(tmp_path_factory):
+    """Its server takes no writes for 15 s, so it starts before the first test."""
+    if not WEED:
+        yield None
+        return
+    folder = tmp_path_factory.mktemp("profile")
+    ports = free_ports()
+    given = GIVEN | {"CORRAL_STORE_URL": "s3://corral", "CORRAL_STORE_ACCESS_KEY": "corral"}
+    given |= {"CORRAL_STORE_ENDPOINT": "http://127.0.0.1:8333", "CORRAL_STORE_SECRET_KEY": "hush"}
+    services = localised(folder, free_port(), given, **{"8333": ports["s3.port"]})
+    bucket = services["bucket"]
+    bucket["environment"]["PATH"] = f"{Path(WEED).parent}{os.pathsep}{os.environ['PATH']}"
+    others = {name: port for name, port in ports.items() if name != "s3.port"}
+    command = [*bucket["entrypoint"], *local_options(bucket["command"], others)]
+    assert {*PRIVATE, "-s3.ip.bind=127.0.0.1"} <= set(command)
+    server = Process(command, folder / "log", environment_of(bucket), folder)
+    yield services, server, ports
+    kill_weed(server)
+
+
 def test_the_stack_comes_up_healthy_with_two_workers(tmp_path, reference):
     services = localised(tmp_path, port := free_port())
     if not shutil.which("redis-server"):
@@ -68,29 +97,17 @@ def test_the_stack_comes_up_healthy_with_two_workers(tmp_path, reference):
         assert [part.stop() for part in parts] == [0, 0, 0]
 
 
-def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(tmp_path, weed):
-    s3_port, *other_ports = port_options()
-    port = s3_port.partition("=")[2]
-    given = GIVEN | {"CORRAL_STORE_URL": "s3://corral", "CORRAL_STORE_ACCESS_KEY": "corral"}
-    given |= {"CORRAL_STORE_ENDPOINT": "http://127.0.0.1:8333", "CORRAL_STORE_SECRET_KEY": "hush"}
-    services = localised(tmp_path, free_port(), given, **{"8333": port})
+def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(weed, bucket_profile):
+    services, server, ports = bucket_profile
     bucket = services["bucket"]
-    bucket["environment"]["PATH"] = f"{Path(weed).parent}{os.pathsep}{os.environ['PATH']}"
-    command = [*bucket["entrypoint"], *bucket["command"], *other_ports]
-    if b"s3.port.lance" not in subprocess.run([weed, "server", "-h"], capture_output=True).stderr:
-        command.remove("-s3.port.lance=0")  # the image has a later release
-    assert {*PRIVATE, "-s3.ip.bind=127.0.0.1"} <= set(command)
     keyless = environment_of(bucket) | {"AWS_SECRET_ACCESS_KEY": ""}
     assert subprocess.run([*bucket["entrypoint"], "version"], env=keyless).returncode
-    server = Process(command, tmp_path / "log", environment_of(bucket), tmp_path)
-    try:
-        server.announced("(S3 API Server)")
-        wait_for(lambda: is_healthy(bucket), 120)
-        given = services["api"]["environment"].items()
-        settings = {name.removeprefix("CORRAL_").lower(): value for name, value in given if value}
-        open_store(Settings(**settings)).check()
-    finally:
-        kill_weed(server)
+    server.announced("(S3 API Server)")
+    wait_for(lambda: is_healthy(bucket), 120)
+    check_listeners(server, ports)
+    given = services["api"]["environment"].items()
+    settings = {name.removeprefix("CORRAL_").lower(): value for name, value in given if value}
+    open_store(Settings(**settings)).check()
 
 
 def test_services_restart_and_only_the_api_is_published():

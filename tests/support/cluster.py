@@ -14,7 +14,10 @@ from tests.support.stack import CORRAL, Api, Process, clean_environment, wait_fo
 
 
 def free_port():
+    """Left in TIME_WAIT, so a server can bind it by number and nobody else is handed it first."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
+        with socket.create_connection(probe.getsockname()):
+            probe.accept()[0].close()
         return probe.getsockname()[1]
 
 

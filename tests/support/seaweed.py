@@ -4,15 +4,18 @@ import os
 import secrets
 import shutil
 import signal
-import socket
+import subprocess
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+import httpx
 import psutil
 from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
+from tests.support.cluster import free_port
 from tests.support.stack import Process, wait_for
 from worker.settings import Settings
 from worker.store import open_store
@@ -25,16 +28,34 @@ NO_WEED = (
 )
 BUCKET = "corral"
 PRIVATE = ["-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false"]
+# Servers that would take a fixed port. Not every release has both.
+UNWANTED = ["-s3.port.iceberg=0", "-s3.port.lance=0"]
 _PORTS = [
     f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")
 ]
 
 
-def port_options():
-    """A free port for each of its servers. The first is S3's."""
-    with ExitStack() as held:
-        probes = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in _PORTS]
-        return [f"-{n}={probe.getsockname()[1]}" for n, probe in zip(_PORTS, probes, strict=True)]
+def free_ports():
+    """For each of its servers, by the option's name."""
+    return {name: free_port() for name in _PORTS}
+
+
+def local_options(options, ports):
+    """With these ports, and without the switches for servers that this release lacks."""
+    kept = [each for each in options if each not in UNWANTED or each.removesuffix("=0") in _help()]
+    return [*kept, *(f"-{name}={port}" for name, port in ports.items())]
+
+
+@cache
+def _help():
+    return subprocess.run([WEED, "server", "-h"], capture_output=True, text=True).stderr
+
+
+def check_listeners(process, ports):
+    """A fixed port would stop a second server on this machine."""
+    sockets = psutil.Process(process.popen.pid).net_connections()
+    assert {found.laddr.ip.removeprefix("::ffff:") for found in sockets} == {"127.0.0.1"}
+    assert {found.laddr.port for found in sockets if not found.raddr} <= set(ports.values())
 
 
 def kill_weed(process):
@@ -52,8 +73,8 @@ class Seaweed:
     def __init__(self, folder):
         self._folder = folder / "seaweed"
         self._folder.mkdir()
-        self._ports = port_options()
-        self.port = int(self._ports[0].partition("=")[2])
+        self._ports = free_ports()
+        self.port = self._ports["s3.port"]
         self.access_key = secrets.token_hex(8)
         self.secret_key = secrets.token_hex(16)
         self.client = S3Store(
@@ -92,14 +113,20 @@ class Seaweed:
         return sorted(found["path"] for found in self.client.list(prefix).collect())
 
     def start(self):
-        options = ["-s3", "-s3.port.iceberg=0", "-dir=.", "-volume.max=64"]
-        command = [WEED, "server", *PRIVATE, *self._ports, *options, "-master.peers=none"]
+        self.launch()
+        self.wait_until_ready()
+
+    def launch(self):
+        options = [*PRIVATE, *UNWANTED, "-s3", "-dir=.", "-volume.max=64", "-master.peers=none"]
+        command = [WEED, "server", *local_options(options, self._ports)]
         login = {"AWS_ACCESS_KEY_ID": self.access_key, "AWS_SECRET_ACCESS_KEY": self.secret_key}
         self._process = Process(command, self._folder / "log", os.environ | login, self._folder)
+
+    def wait_until_ready(self):
         try:
             wait_for(self._takes_writes, 120)
-            sockets = psutil.Process(self._process.popen.pid).net_connections()
-            assert {found.laddr.ip.removeprefix("::ffff:") for found in sockets} == {"127.0.0.1"}
+            check_listeners(self._process, self._ports)
+            self._keep_empty_folders()
         except BaseException:
             self.kill()
             raise
@@ -110,6 +137,15 @@ class Seaweed:
             self._process.popen.terminate()
             time.sleep(grace_seconds)
         kill_weed(self._process)
+
+    def _keep_empty_folders(self):
+        """Releases up to 4.41 can lose a write to a folder as they remove it, such as `open/`."""
+        httpx.put(
+            f"http://127.0.0.1:{self._ports['filer.port']}/buckets/{BUCKET}?tagging",
+            headers={"Seaweed-X-Amz-Allow-Empty-Folders": "true"},
+            timeout=60,
+            trust_env=False,
+        ).raise_for_status()
 
     def _takes_writes(self):
         assert self._process.popen.poll() is None, self._process.log.read_text()

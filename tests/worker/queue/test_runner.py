@@ -194,7 +194,8 @@ def test_an_outage_fails_no_job(lifecycle, study, monkeypatch, pause, is_waited_
         raise StoreUnavailableError
 
     monkeypatch.setattr(Entry, "put_chunk", fail_once)
-    monkeypatch.setattr("worker.runtime.work._RETRY_SECONDS", pause)
+    monkeypatch.setattr(works, "_RETRY_SECONDS", pause)
+    monkeypatch.setattr(works, "_QUICK_SECONDS", 0)  # or a fast machine stores no chunk
     work(lifecycle)
     assert (job.is_over(), lifecycle.ledger.leases_of(WORKER)) == (is_waited_out, [])
     work(lifecycle)

@@ -208,6 +208,17 @@ def test_shares_are_of_the_disk_if_it_is_smaller_and_a_sole_owner_has_all(
     assert len(Entry.all_open(store)) == queue
 
 
+def test_with_a_bucket_the_share_is_not_of_the_local_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(FolderStore, "free_bytes", lambda store: 1000)
+    store = FolderStore(tmp_path)
+    Entry.new(store, "jobs").write_request({"owner": "ann"}, {"text": "x" * 5000})
+    index = Index(store)
+    index.catch_up()
+    settings = Settings(api_keys="ann:a,b", min_free_bytes=0, store_url="s3://corral")
+    shares = StorageShares(store, settings, index)
+    assert (shares.room("ann").size, shares.is_full("ann"), shares.far_over()) == (1000, False, [])
+
+
 def test_lists_follow_another_process_with_the_broker_up_erased_or_down(site, monkeypatch):
     done, unwanted = submit(site.ann, "ftle", duration=0.1), submit(site.ann)
     assert listed(site.twin, status="accepted") == [(unwanted, "accepted"), (done, "accepted")]

@@ -106,7 +106,9 @@ class StorageShares:
     def _whole_and_share(self, used: int, free: int) -> tuple[int, int]:
         """The disk may be smaller than the limit, and then it is the disk that is shared."""
         settings = self._settings
-        whole = min(settings.max_storage_bytes, used + max(free, 0))
+        whole = settings.max_storage_bytes
+        if not settings.store_url:  # else the disk holds only a cache
+            whole = min(whole, used + max(free, 0))
         return whole, settings.max_storage_bytes_per_owner or _default_share(settings, whole)
 
 

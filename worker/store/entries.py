@@ -238,9 +238,15 @@ class Entry:
 
     @contextmanager
     def publishing_derived(self, name: str) -> Iterator[Path]:
-        """The file to write."""
-        with self.store.publishing(self._derived(name)) as draft:
+        """The file to write. `name` is EDITION-FILE, and other editions' files are deleted."""
+        key = self._derived(name)
+        with self.store.publishing(key) as draft:
             yield draft / _DERIVED_FILE
+        edition = key.rpartition("-")[0]
+        for other in self.store.names(self._at("end")):
+            found = self._at("end", other)
+            if other.startswith("derived-") and found.rpartition("-")[0] != edition:
+                self.store.delete(found)
         self.note_change()
 
     # Retention

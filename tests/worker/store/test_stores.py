@@ -75,3 +75,15 @@ def test_only_the_owner_and_the_operator_see_an_entry(store, stranger):
         catalog.find("datasets", entry.id)
     with pytest.raises(SpecError, match="There is no dataset"):
         catalog.dataset(entry.id)
+
+
+def test_an_export_replaces_those_of_other_editions(store):
+    job = Entry.new(store, "jobs")
+    with job.publishing_end({"status": "successful"}) as draft:
+        (draft / "array").write_bytes(b"kept")
+    names = ["a.png", "old-a.csv", "new-a.png", "new-all.nc"]
+    for name in names:
+        with job.publishing_derived(name) as path:
+            path.write_bytes(b"export")
+    assert [name for name in names if job.derived_file(name)] == names[2:]
+    assert store.read(f"jobs/{job.id}/end", "array") == b"kept"

@@ -80,8 +80,9 @@ class Settings(BaseSettings, JobLimits):
     def _bucket_and_prefix(cls, url: str | None) -> str | None:
         if url and not _STORE_URL.fullmatch(url := url.rstrip("/")):
             raise ValueError(
-                "must be s3://BUCKET or s3://BUCKET/PREFIX, with no keys or options. A server's "
-                "address goes in CORRAL_STORE_ENDPOINT, and a folder in CORRAL_DATA_DIR"
+                "must be s3://BUCKET or s3://BUCKET/PREFIX, with the bucket in lower case and no "
+                "spaces, keys or options. A server's address goes in CORRAL_STORE_ENDPOINT, and a "
+                "folder in CORRAL_DATA_DIR"
             )
         return url
 

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from worker.model.errors import DamagedError, StoreUnavailableError
+from worker.model.errors import DamagedError, NewerFormatError, StoreUnavailableError
 from worker.store.base import Store, Usage, check_key
 from worker.store.cache import Cache
 from worker.store.durable import check_arrays_are_whole
@@ -108,7 +108,7 @@ class BucketStore(Store):
         check_key(key)
         try:
             return Manifest.decode(self.bucket.get(key + _MANIFEST))
-        except (ValueError, KeyError):
+        except (ValueError, KeyError, TypeError):
             raise self._damaged(key) from None
 
     def part(self, key: str, manifest: Manifest, part: Part) -> bytes:
@@ -187,7 +187,13 @@ class BucketStore(Store):
 
     def check(self) -> None:
         # Reading comes first, since some servers make a missing bucket when it is written to.
-        self.bucket.directly_under(_DRAFTS)
+        try:
+            self.bucket.directly_under(_DRAFTS)
+        except FileNotFoundError:  # the server took the bucket's name for an object's
+            raise StoreUnavailableError(
+                f"{self.bucket.url} cannot be listed: leave the bucket's name out of "
+                "CORRAL_STORE_ENDPOINT"
+            ) from None
         probe = f".probes/{uuid.uuid4().hex}"
         for content in (b"first", b"second"):
             self.bucket.create(probe, content)
@@ -207,7 +213,7 @@ class BucketStore(Store):
         for draft in self.bucket.under(_DRAFTS):
             token = draft.path.rpartition("/")[2]
             is_old = time.time() - draft.written > _ABANDONED_SECONDS
-            with suppress(FileNotFoundError, DamagedError):
+            with suppress(FileNotFoundError, DamagedError, NewerFormatError):
                 key = self.bucket.get(draft.path).decode()
                 winner = self._writer_of(key)
                 if winner != token and (winner or is_old):

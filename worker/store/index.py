@@ -15,7 +15,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from worker.model.documents import decode_document, encode_document
-from worker.model.errors import NewerFormatError
+from worker.model.errors import DamagedError, NewerFormatError
 from worker.store.base import Store
 from worker.store.entries import CHANGED, INDEX, KINDS, Entry, Kind
 from worker.store.reading import read_each
@@ -23,7 +23,7 @@ from worker.store.rows import Row, read_row
 
 # More make each list slower, and fewer have the rows copied more often.
 _MOST_MARKS = 500
-_UNREADABLE = (FileNotFoundError, NewerFormatError, ValueError, KeyError, TypeError)
+_UNREADABLE = (FileNotFoundError, DamagedError, NewerFormatError, ValueError, KeyError, TypeError)
 
 
 class Index:

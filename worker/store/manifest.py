@@ -1,5 +1,6 @@
 """What stands for a key in a bucket: a line of JSON that lists its files, then the small ones."""
 
+import json
 import time
 import uuid
 import zlib
@@ -7,7 +8,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from worker.model.documents import decode_document, encode_document
+from worker.model.errors import NewerFormatError
+
+# Of this layout alone. With the documents' version, a later release's every key would be shut to
+# this one, which must still learn whose an entry is.
+_VERSION = 2
 
 # A request carries one part, so memory and time-outs do not grow with a file. S3's own multipart
 # uploads would leave a dead writer's parts where no listing shows them.
@@ -51,7 +56,11 @@ class Manifest(NamedTuple):
     @classmethod
     def decode(cls, content: bytes) -> "Manifest":
         line, _, rest = content.partition(b"\n")
-        stored = decode_document(line)
+        stored = json.loads(line)
+        if stored["format_version"] > _VERSION:
+            raise NewerFormatError(
+                "A later release of Corral put this in the bucket: upgrade to read it."
+            )
         if zlib.crc32(rest) != stored["crc32"]:
             raise ValueError("the checksum differs")
         inline = dict(_split(rest, stored["inline"]))
@@ -60,8 +69,8 @@ class Manifest(NamedTuple):
     def encode(self) -> bytes:
         rest = b"".join(self.inline.values())
         sizes = {name: len(content) for name, content in self.inline.items()}
-        line = encode_document(self._asdict() | {"inline": sizes, "crc32": zlib.crc32(rest)})
-        return line + b"\n" + rest
+        fields = self._asdict() | {"inline": sizes, "crc32": zlib.crc32(rest)}
+        return json.dumps({"format_version": _VERSION, **fields}).encode() + b"\n" + rest
 
     def sizes(self) -> dict[str, int]:
         ends = {part.member: part.offset + part.size for part in self.parts}

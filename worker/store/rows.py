@@ -42,8 +42,8 @@ def read_row(entry: Entry) -> Row | None:
         return _read(entry)
     except FileNotFoundError:
         return None
-    except DamagedError as error:
-        _log.error("%s", error)
+    except (DamagedError, NewerFormatError) as error:
+        _log.error("cannot read %s: %s", entry.key, error)
         return None
 
 

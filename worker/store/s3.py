@@ -34,7 +34,7 @@ _REMEDIES = {
     "RequestTimeTooSkewed": "set this machine's clock",
     "NotImplemented": "Corral needs a server that honours If-None-Match on PUT",
 }
-_USUAL_REMEDY = "check the server, CORRAL_STORE_ENDPOINT and CORRAL_STORE_REGION"
+_USUAL_REMEDY = "check the server, CORRAL_STORE_ENDPOINT (http or https) and CORRAL_STORE_REGION"
 
 _failures: dict["Bucket", tuple[float, str]] = {}
 

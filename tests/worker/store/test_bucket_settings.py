@@ -106,6 +106,12 @@ def test_a_server_that_refuses_is_explained_with_no_secret(seaweed, fault, remed
     assert not any(text in shown for text in ("hush", seaweed.secret_key, seaweed.access_key))
 
 
+def test_an_endpoint_that_ends_in_the_buckets_name_is_explained(seaweed):
+    settings = seaweed.settings()
+    settings["store_endpoint"] += "/corral"
+    assert "leave the bucket's name out" in refusal(**settings)
+
+
 def test_a_server_that_is_down_is_explained():
     down = NOWHERE | {"store_endpoint": f"http://127.0.0.1:{free_port()}"}
     assert "does not answer: check the server, CORRAL_STORE_ENDPOINT" in refusal(**down)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from worker.model.documents import encode_document, timestamp
+from worker.model.documents import encode_document
 from worker.store import index as index_module
 from worker.store.entries import Entry
 from worker.store.folder import FolderStore
@@ -101,11 +101,21 @@ def test_entries_with_no_marks_are_found_whatever_became_of_the_copy(store, rows
     ]
 
 
-def test_an_entry_that_cannot_be_read_harms_no_other_owner(store):
+def test_a_damaged_copy_in_a_bucket_is_made_again(bucket):
+    job = end(opened(bucket))
+    bucket.bucket.put("index/rows-7.manifest", b"[]")
+    assert [row.key for row in Index(bucket).newest_first("ann", "jobs")] == [job.key]
+
+
+def test_an_entry_that_cannot_be_read_harms_no_other_owner(store, monkeypatch):
     job = end(opened(store))
-    later = b'{"format_version": 99, "owner": "bob", "created": "%s"}' % timestamp().encode()
-    for content in (later, b"\0\0"):
-        store.put(f"jobs/{Entry.new(store, 'jobs').id}/request.json", content)
+    store.put(f"jobs/{Entry.new(store, 'jobs').id}/request.json", b"\0\0")
+    with monkeypatch.context() as later:
+        later.setattr("worker.model.documents.FORMAT_VERSION", 99)
+        end(opened(store, "bob"))
+        if not isinstance(store, FolderStore):
+            later.setattr("worker.store.manifest._VERSION", 99)
+            end(opened(store, "bob"))
     index = Index(store)
     assert [row.key for row in index.newest_first("ann", "jobs")] == [job.key]
     assert [(row.process, row.status) for row in index.newest_first("bob", "jobs")] == [

@@ -9,7 +9,7 @@ class Reference:
     def __init__(self):
         from worker.studies import run_study
 
-        self.inputs = {"duration": 30, "seed": 1, "scheme": "rk4"}
+        self.inputs = {"duration": 20, "seed": 1, "scheme": "rk4"}
         spec = SPECS["uncertainty"].model_validate(self.inputs)
         self._expected = run_study(spec)["uncertainty"].tobytes()
 

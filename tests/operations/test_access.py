@@ -1,11 +1,11 @@
-import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from tests.support import seas, tracks
-from tests.support.stack import WAIT, Api, Served
+from tests.support.stack import WAIT, Api, Process, Served, wait_for
 
 SETTINGS = {
     "api_keys": "ann:first-key, ann:next-key, second-key, fuzzer",
@@ -123,14 +123,27 @@ def test_a_link_from_a_foreign_page_can_be_followed(api):
 
 
 def test_schemathesis_finds_no_server_error(keyed, tmp_path):
+    api = holder(keyed, "fuzzer")
     # So that the routes of results are tried on some.
-    holder(keyed, "fuzzer").run("trajectories")
+    api.run("trajectories")
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{keyed.url}/openapi.json"),
         *("--header", "Authorization: Bearer fuzzer", "--checks", "not_a_server_error"),
-        *("--phases", "examples,fuzzing", "--max-examples", "10", "--generation-deterministic"),
+        # The processes' examples are sent by test_jobs.py and test_examples.py.
+        *("--phases", "fuzzing", "--max-examples", "10", "--generation-deterministic"),
+        # With no plan here, these end at the 404 that POST /jobs/{job_id}/advice meets too.
+        *("--exclude-name-regex", "^POST /jobs/.*/results/"),
         *("--suppress-health-check", "all", "--request-timeout", "120"),
     ]
-    run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=500)
-    assert run.returncode == 0, run.stdout + run.stderr
+
+    def has_ended():
+        # An accepted job is planned and begun. Its end would cost more than all the requests.
+        for job in api.get("/jobs?status=running&minDuration=0.3").json()["jobs"]:
+            api.delete(f"/jobs/{job['jobID']}")
+        time.sleep(0.2)
+        return fuzzer.popen.poll() is not None
+
+    with Process(command, tmp_path / "log", cwd=tmp_path) as fuzzer:
+        wait_for(has_ended, 500)
+    assert fuzzer.popen.returncode == 0, fuzzer.log.read_text()
     assert "Traceback" not in keyed.log.read_text()

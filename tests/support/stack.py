@@ -140,9 +140,13 @@ class Process:
 class Served(Process):
     """`corral serve` on a free port."""
 
-    def __init__(self, folder, workers=2, corral=CORRAL, **settings):
+    def __init__(self, folder, workers=2, corral=CORRAL, waits=True, **settings):
         self.data_dir = folder / "data dir"
         command = [corral, "serve", "--port", 0, "--data-dir", self.data_dir, "--workers", workers]
         super().__init__(command, folder / "serve.log", clean_environment(**settings), folder)
+        if waits:
+            self.wait_until_ready()
+
+    def wait_until_ready(self):
         self.url = self.announced(r"ready at (http://\S+)\s")
         self.api = Api(self.url)

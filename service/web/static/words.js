@@ -61,6 +61,8 @@ export function spanText(milliseconds) {
 
 export const filesText = ({ files }) => files[0] + (files.length > 1 ? ` and ${files.length - 1} more` : "");
 
+export const fixesText = ({ fix_count }) => `${fix_count} fix${fix_count > 1 ? "es" : ""}`;
+
 export function trackText({ vehicles, time }) {
   return `${vehicles.length > 1 ? `${vehicles.length} vehicles` : vehicles[0].name}, to ${timeText(time[1])}`;
 }

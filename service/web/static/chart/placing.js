@@ -65,7 +65,7 @@ function instruct({ role, kind }, sketch) {
 export async function readPosition(text) {
   if (onEarth()) {
     const { places } = await getJson("places", { json: { text } }).catch((error) => {
-      throw new Error(error.message.replace(/^text: /, "Position: "));
+      throw new Error(error.message.replace(/^text: /, "Position: ").replace(/ \(plain numbers.*?\)/, ""));
     });
     if (places.length !== 1 || !places[0].point) throw new Error("Position: give one, such as 41°38.86'N 4°30.0'E.");
     return places[0].point;

@@ -40,6 +40,10 @@ export function startResults() {
     map.closePopup();
     if (shown) fit({ x: shown.layers.view.slice(0, 2), y: shown.layers.view.slice(2) });
   });
+  watch(["result", "flow"], () => {
+    const own = drawnResult()?.summary.inputs.flow?.id;
+    byId("other-currents").hidden = !own || !state.flow.id || own === state.flow.id;
+  });
   watch(["result", "frame", "seriesFrame"], guarded(loadField));
   watch(["result", "frame", "seriesFrame", "time"], () => {
     const shapes = shown ? shapesNow(shown.layers.shapes) : [];

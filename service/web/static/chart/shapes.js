@@ -27,7 +27,7 @@ export function shapeLayer(pane, { owner = pane, asGiven = false } = {}) {
     for (const shape of shapes) {
       const parts = shape.parts
         .filter((part) => part.length)
-        .map((part) => (KINDS[shape.kind].form === "points" ? part : densified(part)))
+        .flatMap((part) => (KINDS[shape.kind].form === "points" ? part.map((point) => [point]) : [densified(part)]))
         .map((part) => (asGiven ? part.map(toLatLng) : placed(part)));
       if (state.hidden.includes(shape.kind) || !parts.length) continue;
       const margins = shape.onClick ? pathsOf({ ...shape, style: MARGIN }, parts, pane) : [];

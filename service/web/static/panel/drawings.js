@@ -8,6 +8,7 @@ import { state, update } from "../state.js";
 import { addPlace, asShape, pointsOf, ROLES } from "../work/places.js";
 
 const HAZARD = /keep|exclu|avoid|no.?go|hazard|danger|restrict|prohib|lane|ship|cable/i;
+const NO_DRAWING = "is not KML, KMZ, GPX, GeoJSON or WKT. Save the shapes as one of those.";
 
 export async function addDrawings(files) {
   if (!onEarth()) throw new Error("A map's file has longitudes and latitudes, and these currents have none.");
@@ -45,7 +46,9 @@ async function textOf(file) {
 async function placesIn(text, file) {
   const buffer = `${byId("drawing-buffer").querySelector("input").value || 1}km`;
   const { places } = await getJson("places", { json: { text, buffer } }).catch((error) => {
-    throw new Error(`${file}: ${error.message.replace(/^text: /, "")}`);
+    // The service takes any text that is no drawing for a typed position.
+    const isOther = error.message.includes("cannot read the position");
+    throw new Error(`${file}: ${isOther ? NO_DRAWING : error.message.replace(/^text: /, "")}`);
   });
   return places.map((place) => ({ ...place, name: place.name || file }));
 }

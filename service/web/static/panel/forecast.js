@@ -1,9 +1,9 @@
-// Choosing the currents, and what was found in their files.
+// Choosing the currents, and what was found in their files and in the logs.
 
 import { getJson } from "../api.js";
-import { byId, definitions, fill, folded, guarded, paragraph } from "../dom.js";
-import { state, watch } from "../state.js";
-import { figure, filesText, timeText } from "../words.js";
+import { button, byId, definitions, fill, folded, guarded, notice, paragraph } from "../dom.js";
+import { state, update, watch } from "../state.js";
+import { figure, filesText, fixesText, timeText, trackText } from "../words.js";
 import { chooseFiles } from "../work/files.js";
 import { chooseFlow, forecasts, MODELS } from "../work/flows.js";
 import { whenRead } from "../work/stored.js";
@@ -35,6 +35,22 @@ export function startForecast() {
     fill(byId("flow-warnings"), ...(flow.warnings ?? []).map((text) => paragraph("warning", text)));
     fill(byId("flow-facts"), ...(flow.time ? factsOf(flow) : []));
   });
+  watch(["track", "surfacing"], () => fill(byId("track-facts"), ...trackFacts()));
+}
+
+export const assumedOf = ({ assumed }) =>
+  assumed.length && folded("What was assumed of the fixes", ...assumed.map((text) => paragraph("hint", text)));
+
+function trackFacts() {
+  const { track, surfacing } = state;
+  const goOn = button("Go on without them", () => update({ surfacing: null }));
+  if (surfacing?.error) return [notice("error", `The newest fixes could not be used. ${surfacing.error}`, goOn)];
+  if (!track) return [];
+  return [
+    paragraph("hint", `Track: ${trackText(track)}, with ${fixesText(track)}.`),
+    ...track.warnings.map((text) => paragraph("warning", text)),
+    assumedOf(track),
+  ];
 }
 
 function factsOf(dataset) {

@@ -3,7 +3,7 @@
 import { getJson } from "../api.js";
 import { button, byId, element, fill, focusable, guarded, keepingFocus, row } from "../dom.js";
 import { state, update, watch } from "../state.js";
-import { filesText, timeText, trackText } from "../words.js";
+import { filesText, fixesText, timeText, trackText } from "../words.js";
 import { chooseFlow } from "../work/flows.js";
 import { addressOf, closeJob, isOpen, titleOf } from "../work/job.js";
 import { jobPage, optionForms, refresh, remove } from "../work/stored.js";
@@ -100,10 +100,10 @@ function datasetRow(dataset) {
 }
 
 function trackRow(track) {
-  const { id, status, fix_count, message } = track;
+  const { id, status, message } = track;
   const isReady = status === "ready";
   const name = isReady ? trackText(track) : filesText(track);
-  const about = isReady ? `${fix_count} fix${fix_count > 1 ? "es" : ""} from ${filesText(track)}` : message;
+  const about = isReady ? `${fixesText(track)} from ${filesText(track)}` : message;
   return listed(track, isReady ? chooser(id, name, chooseTrack) : name, about, "Delete", async () => {
     if ((await deleting("tracks", id, name)) && state.track?.id === id) chooseTrack(null);
   });

@@ -21,6 +21,7 @@ import { askForOrders, commentsOf, followOrders } from "../work/orders.js";
 import { changedSince, isPlan } from "../work/places.js";
 import { chooseTrack } from "../work/track.js";
 import { zip } from "../work/zip.js";
+import { assumedOf } from "./forecast.js";
 
 const GLIDERS = { slocum: "the Slocum", seaglider: "the Seaglider" };
 const CLOCK_MILLISECONDS = 30_000;
@@ -76,6 +77,7 @@ function parts() {
         button("Try again", askForOrders),
       ),
     ...(Object.keys(files).length ? sending(orders) : []),
+    track && assumedOf(track),
   );
   // Once the glider is out, the verdict for its launch matters less than its orders.
   const verdict = !warnings.includes(result.summary.verdict) && paragraph("verdict", result.summary.verdict);

@@ -6,7 +6,7 @@ import { state, update, watch } from "../state.js";
 import { positionText, timeNumber, trackText } from "../words.js";
 import { chooseFiles } from "../work/files.js";
 import { showTime } from "../work/flows.js";
-import { submit } from "../work/job.js";
+import { leavePlanForCheck, submit } from "../work/job.js";
 import { alternativesOf, isPlan, placeInputs, pointsOf, ROLES, usedBy } from "../work/places.js";
 import { fromLastFix } from "../work/replan.js";
 import { chooseTrack } from "../work/track.js";
@@ -20,6 +20,7 @@ let form = null;
 export function startStudy() {
   let seabeds;
   watch(["study", "flow"], rebuild);
+  watch(["tab", "result"], () => whenReadable(followForm));
   watch(["datasets"], () => {
     const before = seabeds;
     seabeds = state.datasets.filter(({ kind }) => kind === "bathymetry").length;
@@ -27,7 +28,10 @@ export function startStudy() {
   });
   watch(["study", "flow", "places", "track"], followChart);
   watch(["study", "flow", "tracks", "track"], showTracks);
-  byId("track").onchange = ({ target }) => chooseTrack(target.value);
+  byId("track").onchange = ({ target }) => {
+    leavePlanForCheck();
+    chooseTrack(target.value);
+  };
   byId("add-track").onclick = () => chooseFiles("logs");
   byId("fields").onchange = ({ target }) => {
     whenReadable(followForm, () => form.save());
@@ -50,8 +54,7 @@ function rebuild() {
   fill(byId("fields"), form?.node);
   byId("inputs").dataset.process = state.study?.id ?? "";
   fill(byId("input-error"));
-  if (form) whenReadable(followForm);
-  else update({ depth: undefined, bathymetry: undefined });
+  whenReadable(followForm);
 }
 
 /** An input that cannot be read yet is reported when the form is sent. */
@@ -63,15 +66,16 @@ function whenReadable(...actions) {
   }
 }
 
-/** The chart shows the currents and the sea bed that the study would use. */
+/** The chart shows the currents and the sea bed that the result in view used, or else that the study would. */
 function followForm() {
-  const { depth, bathymetry, domain } = form.read().flow ?? {};
+  const used = state.tab === "result" && state.result?.summary.inputs.flow;
+  const { depth, bathymetry, domain } = (used?.id && used.id === state.flow.id ? used : form?.read().flow) ?? {};
   update({ depth: state.flow.depth_range && depth, bathymetry });
   const isWhole = ["x", "y"].every((axis) => domain?.[axis]?.[0] < domain?.[axis]?.[1]);
   if (isWhole && String([domain.x, domain.y]) !== String([state.flow.x, state.flow.y])) {
     queueMicrotask(() => update({ flow: { ...state.flow, x: domain.x, y: domain.y } }));
   }
-  form.showDefaults();
+  form?.showDefaults();
 }
 
 /** The inputs that the chart's places give or rule out. */

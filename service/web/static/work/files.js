@@ -4,6 +4,7 @@ import { button, byId, complain, fill, guarded } from "../dom.js";
 import { addDrawings } from "../panel/drawings.js";
 import { state, update } from "../state.js";
 import { chooseFlow } from "./flows.js";
+import { leavePlanForCheck } from "./job.js";
 import { isPlan } from "./places.js";
 import { upload } from "./stored.js";
 import { addLogs } from "./track.js";
@@ -73,9 +74,11 @@ async function addCurrents(files) {
 }
 
 async function readLogs(files) {
-  if (isPlan(state.result?.process)) update({ tab: "result" });
+  leavePlanForCheck();
+  update({ tab: isPlan(state.job?.processID) ? "result" : "ask" });
   await addLogs(files);
-  if (!state.surfacing?.error || isPlan(state.result?.process)) return;
+  // An open plan, even one that is still being made, withholds its orders and says why.
+  if (!state.surfacing?.error || isPlan(state.job?.processID)) return;
   complain(
     new Error(state.surfacing.error),
     button("Read it as a forecast", () => take(files, "currents")),

@@ -3,7 +3,7 @@
 import { getJson } from "../api.js";
 import { recall, remember, state, turns, update, watch } from "../state.js";
 import { chooseFlow, chooseNoFlow, forecasts, frameOf, MODELS, showTime } from "./flows.js";
-import { chartPlacesFor, isPlan, restorePlaces } from "./places.js";
+import { chartPlacesFor, isPlan, restorePlaces, withPlacesNamed } from "./places.js";
 import { refresh } from "./stored.js";
 import { chooseTrack } from "./track.js";
 
@@ -18,7 +18,9 @@ export const titleOf = ({ name, processID }) =>
 export const addressOf = (job, track) => `#${new URLSearchParams({ job, ...(track && { track }) })}`;
 
 export async function submit(process, inputs, name) {
-  const job = await getJson(`processes/${process}/execution`, { json: { inputs, name } });
+  const job = await getJson(`processes/${process}/execution`, { json: { inputs, name } }).catch((error) => {
+    throw Object.assign(error, { message: withPlacesNamed(error.message, inputs) });
+  });
   history.pushState(null, "", addressOf(job.jobID));
   open(job.jobID, inputs.track, false);
   await refresh("jobs");
@@ -28,6 +30,11 @@ export function closeJob() {
   newTurn();
   history.replaceState(null, "", location.pathname + location.search);
   update({ job: null, result: null, orders: null });
+}
+
+/** A track that is meant for a check of the forecast must not become the open plan's. */
+export function leavePlanForCheck() {
+  if (state.tab === "ask" && state.study?.id === "forecast-check" && isPlan(state.job?.processID)) closeJob();
 }
 
 export function followAddress() {

@@ -47,10 +47,13 @@ const SUBJECTS = { track: "The track", x: "The fix", destination: "â€œBound forâ
 
 const reworded = ({ field, message }) => `${SUBJECTS[field] ?? field} ${message}`;
 
-/** The paragraphs under a heading in the files' opening comments. They may say more than the advice. */
+/**
+ * The paragraphs under a heading in the files' opening comments. They may say more than the advice.
+ * The comment just above a Seaglider's first target is that target's own.
+ */
 export function commentsOf(files, heading) {
   const paragraphs = Object.values(files).flatMap((text) => {
-    const comments = /(?:^[#/] .*\n)+/m.exec(text)[0].replace(/^[#/] /gm, "");
+    const comments = /(?:^[#/] .*\n(?!\w+ lat=))+/m.exec(text)[0].replace(/^[#/] /gm, "");
     return comments.split(HEADINGS).map((part) =>
       part
         .trim()

@@ -1,7 +1,7 @@
 // The places on the chart, and the inputs that they stand for.
 // A place is {id, role, name, shape}. A shape is a spec's region with plain numbers for radii, or {kind: "point", center}.
 
-import { ellipse, middle, near, onEarth } from "../geometry.js";
+import { ellipse, middle, near, onEarth, unwrapped } from "../geometry.js";
 import { remember, state, update } from "../state.js";
 import { timeNumber } from "../words.js";
 
@@ -25,6 +25,17 @@ const METRES = { mm: 1e-3, mi: 1e-3, c: 1e-2, m: 1, k: 1000, n: 1852 }; // by th
 const NODES_ALONG = 41;
 
 export const isPlan = (process) => process in PLAN_ROLES;
+
+/** A refusal names places as a spec does, and the pilot knows them by their titles. */
+export function withPlacesNamed(message, inputs) {
+  const names =
+    /`(stay_in|release|keep_out|no_surfacing)`|\b(stay_in|release|keep_out|no_surfacing|destinations)(?:\.(\d+))?(?=:)/g;
+  return message.replace(names, (_, quoted, field, number) => {
+    const role = quoted ?? field;
+    const title = role === "release" && inputs.track ? "The last fix" : ROLES[role].title;
+    return quoted ? `“${title}”` : title + (role === "destinations" && number ? ` ${number}` : "");
+  });
+}
 
 export function setPlaces(places) {
   remember(`places:${state.frame}`, places);
@@ -79,6 +90,8 @@ export function placeInputs(study, places) {
     else if (ROLES[role].single || name === "destination") inputs[name] = asInput(shape);
     else inputs[name] = [...(inputs[name] ?? []), asInput(shape)];
   }
+  // Points on both sides of 180 would otherwise give a result as wide as the world.
+  if (inputs.points) inputs.points = unwrapped(inputs.points);
   return inputs;
 }
 

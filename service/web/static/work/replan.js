@@ -1,7 +1,7 @@
 // The open plan again: on the chart's currents and places, from the last fix, with its other inputs as they were.
 
 import { state } from "../state.js";
-import { DAY, isoTime, spanText, timeNumber } from "../words.js";
+import { DAY, isoTime, spanText, timeNumber, timeText } from "../words.js";
 import { isDated, timeLeft } from "./flows.js";
 import { submit } from "./job.js";
 import { chartPlacesFor, firstDestinations, placeInputs, planRoles, setPlaces } from "./places.js";
@@ -10,9 +10,11 @@ const OF_THE_OLD_RUN = ["start", "release", "track", "step", "also_fly_in"];
 
 /** Stated outright: left to its defaults, a plan that could not start there would start somewhere else. */
 export function fromLastFix() {
-  if (state.surfacing) throw new Error("The newest fixes have not been read. Wait for them, or choose a track.");
+  if (state.surfacing) throw new Error("The newest fixes have not been read. Wait for them, or go on without them.");
   if (!state.track) return {};
-  const { id, vehicles } = state.track;
+  const { id, vehicles, time } = state.track;
+  if (timeLeft(timeNumber(time[1])) <= 0)
+    throw new Error(`These currents end before the last fix, of ${timeText(time[1])}. Drop a newer forecast.`);
   return { track: id, start: vehicles[0].time[1], release: vehicles[0].last };
 }
 

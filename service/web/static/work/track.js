@@ -45,14 +45,14 @@ export const addLogs = (files) =>
     const forOrders = isPlan(state.job?.processID);
     const declination = forOrders && recall("declination");
     const options = declination ? { declination } : {};
-    if (!earlier) return withFixes(await upload("tracks", files, options));
+    if (!earlier) return begun(await upload("tracks", files, options));
     const track = await upload("tracks", [table(earlier.fixes, earlier), ...files], options);
     const isOneVehicle = track.vehicles.length === 1;
     // Logs with no newer fix must not bring up the last surfacing's orders as if they were the next.
     const isStale = forOrders && track.time[1] === earlier.time[1];
     if (isOneVehicle && !isStale) return succeeding(earlier, track);
     await remove("tracks", track.id);
-    if (!forOrders) return withFixes(await upload("tracks", files, options));
+    if (!forOrders) return begun(await upload("tracks", files, options));
     if (isOneVehicle)
       throw new Error(`These logs hold no fix after ${timeText(earlier.time[1])}. ${track.warnings.join(" ")}`);
     const names = track.vehicles.map(({ name }) => name).join(", ");
@@ -60,6 +60,15 @@ export const addLogs = (files) =>
       `With these logs the track would hold several vehicles: ${names}. To follow another glider, go back to the launch first.`,
     );
   });
+
+/** A plan cannot follow a fleet, and must not seem to have read its logs. The library keeps them. */
+function begun(track) {
+  if (track.vehicles.length === 1 || !(isPlan(state.job?.processID) || isPlan(state.study?.id)))
+    return withFixes(track);
+  throw new Error(
+    `These logs hold ${track.vehicles.length} vehicles, and a plan follows one. Give its name as \`Vehicle\` in the library's options for the next logs, and drop them again.`,
+  );
+}
 
 /** `readFix()` gives {time, x, y, u, v}, and `flown`: the heading since the last fix, null for a drift, or undefined. */
 export const addFix = (readFix) =>

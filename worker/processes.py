@@ -26,7 +26,7 @@ from anyio import BrokenWorkerProcess, CapacityLimiter, move_on_after, to_proces
 Value = TypeVar("Value")
 Report = Callable[[float], None]
 
-_POLL_SECONDS = 0.2
+POLL_SECONDS = 0.2
 _STOP_SECONDS = 2
 _LOGGED_CHARACTERS = 4000
 
@@ -50,40 +50,22 @@ async def run_in_child(
 ) -> Value:
     """`call` and its value must be fit for pickling. The progress that it reports reaches
     `report`. Its process is killed if that raises, or if this is cancelled."""
-    with TemporaryDirectory(prefix="corral-child-") as scratch:
-        files = _Files(Path(scratch, "progress"), Path(scratch, "output"))
-        for path in files:
-            path.touch()
+    with watching(limits.stall_seconds, report) as watch:
         # Pickled here, so that the child imports the call's modules only once it is guarded.
-        arguments = pickle.dumps(call), limits, files, os.getpid()
+        arguments = pickle.dumps(call), limits, watch.files, os.getpid()
         unlimited = CapacityLimiter(math.inf)
         running = asyncio.create_task(
-            to_process.run_sync(_guarded, *arguments, cancellable=True, limiter=unlimited)
+            to_process.run_sync(guarded, *arguments, cancellable=True, limiter=unlimited)
         )
         try:
-            await _watch(running, files.progress, limits.stall_seconds, report)
+            while not (await asyncio.wait([running], timeout=POLL_SECONDS))[0]:
+                watch.look()
             return pickle.loads(running.result())
         except BrokenWorkerProcess:
-            # The pool gives no exit status, but faulthandler writes this for a fatal signal.
-            # A kill leaves no trace, and nor does a C library that calls exit().
-            crashed = b"Fatal Python error" in files.output.read_bytes()
-            raise ChildDiedError("crashed" if crashed else "vanished") from None
+            raise watch.death() from None
         finally:
             running.cancel()
             await asyncio.gather(running, return_exceptions=True)
-            if output := files.output.read_text(errors="replace"):
-                _log.warning("a child process wrote: %s", output[-_LOGGED_CHARACTERS:])
-
-
-def run_in_new_child(call: Callable[[Report], Value], limits: ChildLimits, report: Report) -> Value:
-    """As `run_in_child`, but blocking, and in a process that ends with the call."""
-
-    async def run() -> Value:
-        # The pool would not kill a process that was cancelled while it started.
-        await to_process.run_sync(os.getpid)
-        return await run_in_child(call, limits, report)
-
-    return asyncio.run(run())
 
 
 async def stop_children() -> None:
@@ -112,27 +94,52 @@ def loading_libraries() -> Iterator[None]:
         gc.enable()
 
 
-class _Files(NamedTuple):
+class ChildFiles(NamedTuple):
     progress: Path
     output: Path
 
 
-async def _watch(
-    running: asyncio.Task[bytes], progress: Path, stall_seconds: int, report: Report | None
-) -> None:
-    written = None
-    deadline = math.inf
-    while not (await asyncio.wait([running], timeout=_POLL_SECONDS))[0]:
-        if (latest := progress.stat().st_mtime_ns) != written:
-            written = latest
-            deadline = time.monotonic() + stall_seconds
-        elif time.monotonic() > deadline:
+class Watch:
+    """What a parent sees of a child that is `guarded`."""
+
+    def __init__(self, files: ChildFiles, stall_seconds: int, report: Report | None) -> None:
+        self.files = files
+        self._stall_seconds = stall_seconds
+        self._report = report
+        self._written: int | None = None
+        self._deadline = math.inf
+
+    def look(self) -> None:
+        if (latest := self.files.progress.stat().st_mtime_ns) != self._written:
+            self._written = latest
+            self._deadline = time.monotonic() + self._stall_seconds
+        elif time.monotonic() > self._deadline:
             raise ChildDiedError("stalled")
-        if report:
-            report(float(progress.read_bytes() or 0))
+        if self._report:
+            self._report(float(self.files.progress.read_bytes() or 0))
+
+    def death(self) -> ChildDiedError:
+        # The pool gives no exit status, but faulthandler writes this for a fatal signal.
+        # A kill leaves no trace, and nor does a C library that calls exit().
+        crashed = b"Fatal Python error" in self.files.output.read_bytes()
+        return ChildDiedError("crashed" if crashed else "vanished")
 
 
-def _guarded(call: bytes, limits: ChildLimits, files: _Files, parent_pid: int) -> bytes:
+@contextmanager
+def watching(stall_seconds: int, report: Report | None) -> Iterator[Watch]:
+    with TemporaryDirectory(prefix="corral-child-") as scratch:
+        files = ChildFiles(Path(scratch, "progress"), Path(scratch, "output"))
+        for path in files:
+            path.touch()
+        try:
+            yield Watch(files, stall_seconds, report)
+        finally:
+            if output := files.output.read_text(errors="replace"):
+                _log.warning("a child process wrote: %s", output[-_LOGGED_CHARACTERS:])
+
+
+def guarded(call: bytes, limits: ChildLimits, files: ChildFiles, parent_pid: int) -> bytes:
+    """In the child: the pickled value of a pickled call."""
     _prepare_process(parent_pid)
     os.nice(max(limits.niceness - os.nice(0), 0))
     if limits.memory_bytes:
@@ -163,7 +170,7 @@ def _guarded(call: bytes, limits: ChildLimits, files: _Files, parent_pid: int) -
 def _prepare_process(parent_pid: int) -> None:
     def exit_with_parent() -> None:
         while os.getppid() == parent_pid:
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle

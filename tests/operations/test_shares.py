@@ -19,6 +19,7 @@ from service.cli.broker import embedded_broker
 from service.export import exporters
 from service.routes import uploading
 from tests.support import seas
+from worker.fork_server import stop_idle_servers
 from worker.logs import _JsonFormatter
 from worker.queue import listing
 from worker.queue.ledger import Ledger, Worker
@@ -301,6 +302,7 @@ def test_logs_and_metrics_name_the_owner_and_nothing_of_its_key(site, caplog):
 
 def test_a_long_ingest_gives_way_to_a_small_job_and_then_has_its_turn(site, tmp_path, monkeypatch):
     # The reader's start is then the long part, all of it in a child process.
+    stop_idle_servers()
     monkeypatch.setattr(runner, "_READER_START_SECONDS", 0)
     monkeypatch.setattr(runner, "_SHORTEST_TRIAL_SECONDS", 0.2)
     lifecycle = site.state.lifecycle

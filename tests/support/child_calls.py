@@ -6,6 +6,8 @@ import time
 
 from api_schemas.base import SpecError
 
+_CALLS = []
+
 
 def chatter(report):
     for descriptor in (1, 2):
@@ -14,6 +16,11 @@ def chatter(report):
         report(share)
         time.sleep(0.5)
     return os.getpid()
+
+
+def count_calls(report):
+    _CALLS.append(None)
+    return os.getppid(), len(_CALLS)
 
 
 def crash(report):

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from api_schemas.tracks import TrackOptions
 from api_schemas.upload import UploadOptions
+from worker.fork_server import run_in_new_child
 from worker.ingest import ingest
 from worker.ingest.notes import IngestError, listed
 from worker.ingest.readers.reader import MOST_UNPACKED_BYTES
 from worker.ingest.tracks import ingest_track
-from worker.processes import ChildDiedError, ChildLimits, Report, run_in_new_child
+from worker.processes import ChildDiedError, ChildLimits, Report
 
 _STALL_SECONDS = 120
+_USUAL_LIBRARIES = ("h5py", "scipy.ndimage", "scipy.spatial")
 _READ_LESS = "Send less. For currents, the option bbox chooses an area."
 
 
@@ -31,8 +33,9 @@ def ingest_isolated(
         read = ingest_track
         max_bytes = most_unpacked_bytes
     call = partial(read, dict(files), into, max_bytes, options=options)
+    limits = ChildLimits(_STALL_SECONDS, max_memory_bytes)
     try:
-        run_in_new_child(call, ChildLimits(_STALL_SECONDS, max_memory_bytes), report)
+        run_in_new_child(call, limits, report, _USUAL_LIBRARIES)
     except MemoryError:
         raise IngestError(
             f"Reading the files took more memory than there is. {_READ_LESS}"

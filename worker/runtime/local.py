@@ -6,7 +6,6 @@ notebook, and in a script without a guard.
 
 import os
 import signal
-import sys
 import tempfile
 import threading
 import time
@@ -123,7 +122,5 @@ def _prepare() -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    # Or an ingest's own child would run this file, loky's launcher, again.
-    vars(sys.modules["__main__"]).pop("__file__", None)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -26,7 +26,7 @@ _ASK_SILENT_STORE_SECONDS = 30.0
 # Of processor time, so that a busy machine does not make a small unit look long.
 _SHORTEST_TRIAL_SECONDS = 1.0
 _LONGEST_TRIAL_SECONDS = 10.0
-# Allowed to an ingest besides, since its reader is a new process, which must load its libraries.
+# Allowed to an ingest besides, since its reader may have to load its libraries.
 _READER_START_SECONDS = 2.0
 _SHARE_A_STORE = (
     "Unless it was just removed, give this worker the API's CORRAL_STORE_URL or CORRAL_DATA_DIR."
@@ -81,7 +81,7 @@ class Runner:
             self.lease = lease
             self._report_at = time.monotonic() + _REPORT_SECONDS
             self._ask_store_at = time.monotonic() + _ASK_STORE_SECONDS
-            self._trial_began = time.process_time() if lease.on_trial else None
+            self._trial_began = _processor_seconds(lease) if lease.on_trial else None
             try:
                 self._attempt(lease, Entry.from_key(self.lifecycle.store, lease.key))
             # The first is the pool's answer to a SIGTERM sent straight to this process.
@@ -190,9 +190,9 @@ class Runner:
     def _check_trial(self, lease: Lease) -> None:
         if self._trial_began is None:
             return
-        spent = time.process_time() - self._trial_began
+        spent = _processor_seconds(lease) - self._trial_began
         if not lease.key.startswith("jobs"):
-            spent += _readers_seconds() - _READER_START_SECONDS
+            spent -= _READER_START_SECONDS
         if spent > _SHORTEST_TRIAL_SECONDS:
             verdict = self.lifecycle.ledger.judge(
                 lease, self.worker, spent > _LONGEST_TRIAL_SECONDS
@@ -203,9 +203,11 @@ class Runner:
                 self._trial_began = None
 
 
-def _readers_seconds() -> float:
-    """The processor time of this process's living children."""
-    seconds = 0.0
+def _processor_seconds(lease: Lease) -> float:
+    """This process's, and for an ingest its living children's too."""
+    seconds = time.process_time()
+    if lease.key.startswith("jobs"):
+        return seconds
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             times = child.cpu_times()

@@ -1,4 +1,5 @@
 import gzip
+import os
 import signal
 
 import h5py
@@ -90,7 +91,8 @@ def test_a_file_that_refers_to_another_is_refused(tmp_path, kind):
 
 
 def read_isolated(folder, report):
-    files = {seas.write(regular(), folder): "sea.nc"}
+    files = {folder / "pipe": "sea.nc"}
+    os.mkfifo(folder / "pipe")  # so that the reader is still waiting when it is harmed
     ingest_isolated(files, folder, 2**30, 2**33, report, UploadOptions())
 
 
@@ -100,9 +102,9 @@ def read_isolated(folder, report):
 )
 def test_the_death_of_the_reader_is_only_a_refusal(tmp_path, sent, message):
     def harm(share):
-        for child in psutil.Process().children():
+        for child in psutil.Process().children(recursive=True):
             # Its second thread starts once it is ready to leave a trace.
-            if "anyio.to_process" in child.cmdline() and child.num_threads() > 1:
+            if "worker.fork_server" in child.cmdline() and child.num_threads() > 1:
                 child.send_signal(sent)
 
     with pytest.raises(IngestError, match=message):

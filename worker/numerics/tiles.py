@@ -4,6 +4,9 @@ The grid is cut into tiles. A tile starts with particles on Chebyshev points, ab
 as its nodes, and the polynomial through them stands for its map. Once that polynomial's last
 coefficients show that the map has grown too rough, its nodes are placed by the last good one, and
 each takes the remaining steps itself.
+
+A node on an invariant line, such as a gyre's wall, takes every step itself. It runs into a saddle,
+which would throw it off the line if it were placed with the least error.
 """
 
 import math
@@ -20,6 +23,8 @@ _POINTS_PER_NODE = 0.4
 # Of the grid's spacing. The stretch is then good to about this share.
 _TOLERANCE = 1e-6
 _MOST_CHECKS = 12
+# Where a line is tried, as shares of its length. No symmetry of a flow is likely to pick them all.
+_PROBES = np.array([[0.13], [0.47], [0.82]])
 
 
 def suits_tiles(simulation: Simulation, x: Floats, y: Floats) -> bool:
@@ -34,6 +39,30 @@ def tiled_flow_map(
     simulation: Simulation, x: Floats, y: Floats, report: Report
 ) -> tuple[Floats, np.ndarray]:
     """As `Simulation.flow_map_with_outcomes` gives for the nodes of these axes, along x first."""
+    ends, outcome = _from_tiles(simulation, x, y, report)
+    rows, columns = np.nonzero(_is_on_invariant_line(simulation, x, y))
+    nodes = rows * len(x) + columns
+    ends[:, nodes], outcome[nodes] = simulation.flow_map_with_outcomes(
+        x[columns], y[rows], lambda _: report(1)
+    )
+    return ends, outcome
+
+
+def _is_on_invariant_line(simulation: Simulation, x: Floats, y: Floats) -> np.ndarray:
+    """By [row, column]: whether a first step leaves the node's column, or its row, in place."""
+    on_columns = np.broadcast_arrays(x, y[0] + _PROBES * (y[-1] - y[0]))
+    on_rows = np.broadcast_arrays(x[0] + _PROBES * (x[-1] - x[0]), y)
+    swarm = simulation.release(*map(np.append, on_columns, on_rows))
+    simulation.run(swarm, steps=range(1))
+    count = len(_PROBES) * len(x)
+    across = abs(swarm.x[:count].reshape(-1, len(x)) - x).max(axis=0) / (x[1] - x[0])
+    along = abs(swarm.y[count:].reshape(-1, len(y)) - y).max(axis=0) / (y[1] - y[0])
+    return (across < _TOLERANCE) | (along < _TOLERANCE)[:, None]
+
+
+def _from_tiles(
+    simulation: Simulation, x: Floats, y: Floats, report: Report
+) -> tuple[Floats, np.ndarray]:
     across, along = _Side(x), _Side(y)
     # [(x, y), tile, row, column]
     points = np.array(np.broadcast_arrays(across.points[:, None], along.points[:, None, :, None]))

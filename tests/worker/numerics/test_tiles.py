@@ -32,6 +32,15 @@ def test_differences_are_those_of_every_nodes_own_particle(parameters, timing):
     assert (np.hypot(*(tiled - direct)) / apart.ravel()).max() < 1e-5
 
 
+def test_nodes_on_a_separatrix_or_a_wall_stay_on_it():
+    x, y = np.arange(970, 1041) / 1000, np.arange(-20, 41) / 1000
+    simulation = Simulation(build_flow(DoubleGyre(epsilon=0, alpha=0), None), Timing(0, 0.5, 90))
+    assert suits_tiles(simulation, x, y)
+    ends = tiled_flow_map(simulation, x, y, ignore_progress)[0].reshape(2, len(y), len(x))
+    assert (ends[0][:, x == 1] == 1).all()
+    assert (ends[1][y == 0] == 0).all()
+
+
 def test_particles_that_overflow_are_lost_as_they_are_alone():
     simulation = Simulation(build_flow(DoubleGyre(alpha=-40), None), Timing(0, 0.05, 400))
     ends, outcome = tiled_flow_map(simulation, X[:40], Y[:40], ignore_progress)

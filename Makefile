@@ -20,7 +20,7 @@ kernels: $(INSTALLED)
 	$(BIN)/python -c "from worker.kernels.warming import fill_cache; fill_cache()"
 
 test: kernels
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

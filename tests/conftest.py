@@ -17,6 +17,25 @@ settings.load_profile("quick")
 # Most services here are never asked for a picture.
 USUAL_SETTINGS["warm_exports"] = False
 
+_LONGEST_FIRST = (
+    "tests/test_acceptance.py",
+    "tests/usage/web/",
+    "tests/operations/",
+    "tests/promises/",
+    "tests/usage/",
+    "tests/corral/",
+    "tests/test_",
+    "tests/service/",
+    "tests/worker/kernels/",
+    "tests/worker/studies/",
+    "tests/worker/store/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Processes take files in this order. With short ones last, none idles long at the end."""
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in _LONGEST_FIRST])
+
 
 @pytest.fixture(scope="session")
 def served(tmp_path_factory):

@@ -1,3 +1,4 @@
+import gc
 import os
 
 # As in the workers. It must be set before NumPy loads.
@@ -35,6 +36,12 @@ _LONGEST_FIRST = (
 def pytest_collection_modifyitems(items):
     """Processes take files in this order. With short ones last, none idles long at the end."""
     items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in _LONGEST_FIRST])
+
+
+def pytest_collection_finish():
+    """As a worker does, or each collection of garbage would go through every library again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import seas, tracks
+from tests.support.cluster import signal_all
 from tests.support.stack import WAIT, Api, Process, Served, wait_for
 
 SETTINGS = {
@@ -20,6 +21,7 @@ SETTINGS = {
 def keyed(tmp_path_factory):
     with Served(tmp_path_factory.mktemp("keyed"), workers=1, **SETTINGS) as served:
         yield served
+        signal_all(served.family())  # an orderly stop takes seconds, and is tested elsewhere
 
 
 def holder(served, key):

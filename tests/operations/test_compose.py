@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -85,16 +86,18 @@ def test_the_stack_comes_up_healthy_with_two_workers(tmp_path, reference):
 
         start("redis").announced("(Ready) to accept")
         assert not shutil.which("redis-cli") or is_healthy(services["redis"])
+        front = start("api")
         assert not is_healthy(services["worker"])
-        parts = [start("worker", 1), start("worker", 2), start("api")]
-        parts[-1].announced("(listening)")
+        parts = [start("worker", 1), start("worker", 2), front]
+        front.announced("(listening)")
         api = Api(f"http://127.0.0.1:{port}", headers={"Authorization": "Bearer key"})
         wait_for(lambda: api.get("/health").json().get("workers") == 2, 240)
         assert is_healthy(services["api"])
         assert is_healthy(services["worker"])
         assert api.get("/jobs", headers={"Authorization": ""}).status_code == 401
         reference.check(api, reference.submit(api))
-        assert [part.stop() for part in parts] == [0, 0, 0]
+        with ThreadPoolExecutor() as pool:
+            assert list(pool.map(Process.stop, parts)) == [0, 0, 0]
 
 
 def test_the_bucket_profile_gives_the_api_a_bucket_that_it_accepts(weed, bucket_profile):

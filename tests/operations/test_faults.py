@@ -13,7 +13,7 @@ from tests.support.stack import WAIT, are_gone, wait_for
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    settings = {"lease_seconds": 2, "max_attempts": 2, "drain_seconds": 60}
+    settings = {"lease_seconds": 2, "max_attempts": 2, "drain_seconds": 60, "sweep_seconds": 1}
     with Cluster(tmp_path_factory.mktemp("faults"), **settings) as cluster:
         cluster.worker = cluster.add_worker()
         yield cluster
@@ -129,6 +129,13 @@ def test_a_worker_joins_and_one_that_wakes_late_changes_nothing_and_leaves(clust
     assert files() == before != {}
     left = {path.name for path in (cluster.data_dir / overtaken[1:]).iterdir()}
     assert left == {"request.json", "inputs.json", "end"}
+
+
+def test_an_upload_cut_off_by_a_crash_is_swept_away(cluster):
+    folder = cluster.data_dir / "datasets" / ("0" * 32)
+    folder.mkdir(parents=True)
+    os.utime(folder, (1e9, 1e9))
+    assert wait_for(lambda: not folder.exists())
 
 
 def test_a_chunk_that_always_kills_its_process_fails_its_job(cluster, endless):

@@ -32,8 +32,8 @@ from worker.store.index import Index
 
 KEYS = "ann:ann-key,ann:twin-key,weak,watch:watch-key"
 WORKER = Worker("one", cores=1)
-MEGABYTE = 10**6
-LARGE = {"grid": {"x": [0, 2], "y": [0, 1], "nx": 500, "ny": 400}, "duration": 0.1}
+TENTH = 250_000  # of the storage, in bytes
+LARGE = {"grid": {"x": [0, 2], "y": [0, 1], "nx": 250, "ny": 200}, "duration": 0.1}
 
 
 class Site:
@@ -44,7 +44,7 @@ class Site:
             api_keys=KEYS,
             metrics_owners="watch",
             max_queued=6,
-            max_storage_bytes=10 * MEGABYTE,
+            max_storage_bytes=10 * TENTH,
         )
         self.redis = redis.Redis.from_url(url)
         self.apps = [create_app(self.settings) for _ in range(2)]
@@ -107,7 +107,7 @@ def test_one_owner_has_half_the_queue_whichever_key_or_process_it_uses(site):
 
 
 def test_one_owner_has_half_the_storage_and_deleting_frees_even_the_inputs(site):
-    upload = site.weak.post("/datasets", files={"files": bytes(6 * MEGABYTE)})
+    upload = site.weak.post("/datasets", files={"files": bytes(6 * TENTH)})
     assert_refused(upload, 413, "for key #3", "CORRAL_MAX_STORAGE_BYTES_PER_OWNER")
     jobs = []
     while (reply := execute(site.ann, "ftle", **LARGE)).status_code == 201:
@@ -127,8 +127,8 @@ def test_one_owner_has_half_the_storage_and_deleting_frees_even_the_inputs(site)
 
 @pytest.mark.parametrize("is_declared", [True, False])
 def test_uploads_sent_together_cannot_each_take_the_share(site, monkeypatch, is_declared):
-    def upload(client, megabytes, is_declared=True):
-        files = {"files": bytes(megabytes * MEGABYTE)}
+    def upload(client, tenths, is_declared=True):
+        files = {"files": bytes(tenths * TENTH)}
         request = client.build_request("POST", "/datasets", files=files)
         if not is_declared:
             del request.headers["content-length"]
@@ -172,7 +172,7 @@ def test_accepted_jobs_pause_before_they_fill_the_storage(site):
     waiting, other = submit(site.ann), submit(site.weak)
     hoard = Entry.new(site.state.lifecycle.store, "datasets")
     with hoard.publishing_end({"status": "failed", "message": ""}) as draft:
-        (draft / "array").write_bytes(bytes(8 * MEGABYTE))
+        (draft / "array").write_bytes(bytes(8 * TENTH))
     hoard.write_request({"owner": "ann", "files": []}, {})
     site.state.retention.follow()
     site.work()

@@ -1,6 +1,5 @@
 """A job's units, each as if by a worker that has done no other."""
 
-import gc
 import tracemalloc
 
 import numpy as np
@@ -54,13 +53,6 @@ def assert_same(stored, direct):
     for name, output in direct.outputs.items():
         assert isinstance(output.values, np.ndarray)
         np.testing.assert_array_equal(stored[name], output.values, strict=True)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def quick_collections():
-    gc.freeze()  # as a worker does
-    yield
-    gc.unfreeze()
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,14 @@ def main(cores: int) -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     gc.disable()  # imports make many objects, and no garbage
+    from worker.kernels.cache import CacheError
     from worker.kernels.warming import start_compilers
 
-    if start_compilers(cores):
-        print("Compiling the kernels. Later starts will find them cached.", file=sys.stderr)
+    try:
+        if start_compilers(cores):
+            print("Compiling the kernels. Later starts will find them cached.", file=sys.stderr)
+    except CacheError as error:
+        sys.exit(f"corral: {error}")
     from worker.queue.ledger import Worker
     from worker.runtime.tasks import run_worker
     from worker.runtime.warm_up import warm_up

@@ -20,6 +20,10 @@ _UNKEYED = "worker/kernels/dispatch.py"
 _IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
+class CacheError(RuntimeError):
+    pass
+
+
 @contextmanager
 def keyed_by_sources() -> Iterator[None]:
     """For the kernels declared within. The user's own numba functions are left alone."""
@@ -86,7 +90,7 @@ def _explaining_refusal() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RuntimeError(
+        raise CacheError(
             f"Cannot keep compiled kernels in {_root()}: {error.strerror}. "
             "Set CORRAL_CACHE_DIR to a writable folder."
         ) from error

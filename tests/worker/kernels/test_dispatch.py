@@ -65,6 +65,15 @@ def test_only_a_missing_kernel_needs_a_writable_cache(declare):
     assert declare()(4.0) == 8
 
 
+def test_a_worker_that_cannot_keep_kernels_says_so_in_one_line(tmp_path):
+    (tmp_path / "file").touch()
+    environment = clean_environment(cache_dir=tmp_path / "file")
+    command = [sys.executable, "-m", "worker", "1"]
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+    (line,) = ended.stderr.splitlines()
+    assert (ended.returncode, "CORRAL_CACHE_DIR" in line) == (1, True)
+
+
 def test_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     environment = clean_environment(cache_dir=tmp_path)

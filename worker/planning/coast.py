@@ -1,6 +1,7 @@
 """A warning for a plan that passes so close to land that it relies on the data's coast."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from api_schemas.outcomes import Outcome
@@ -24,22 +25,19 @@ def coast_warnings(problem: Problem, vehicle: Vehicle, tracks: Floats) -> list[s
     if dataset is None or vehicle.min_water_depth is not None:
         return []
     frame = problem.domain.forecast.frame
+    tracks = np.stack([unwrap(frame, tracks[..., 0], tracks[0, 0, 0]), tracks[..., 1]], axis=-1)
     looks = np.linspace(tracks[:, :-1], tracks[:, 1:], _LOOKS_A_LEG + 1, axis=2)
     is_known = np.isfinite(looks[..., 0])
     if not is_known.any():
         return []
     x, y = looks[is_known].T
-    x = unwrap(frame, x, x[0])
     cell = float(np.max(np.multiply(dataset.info.spacing, frame.unit_lengths(y.mean()))))
     berth = _BERTH_CELLS * cell
     view = widened(frame, (x.min(), x.max(), y.min(), y.max()), berth + cell)
     *axes, ground = dataset.ground_in(view, problem.goal.surfacings[0])
     if not (is_land := ground == Outcome.BEACHED).any():
         return []
-    mesh = Mesh(frame, *axes)
-    to_nodes = ndimage.distance_transform_edt(~is_land, (mesh.height, mesh.widths.mean()))
-    # Land reaches half a cell beyond its nodes.
-    gaps = ndimage.map_coordinates(to_nodes, mesh.positions(x, y).T[::-1], order=1) - cell / 2
+    gaps = _distances_to(is_land, Mesh(frame, *axes), x, y)
     gliders = np.nonzero(is_known)[0]
     share = len(np.unique(gliders[gaps < berth])) / len(tracks)
     if share < _WORTH_SAYING:
@@ -52,3 +50,13 @@ def coast_warnings(problem: Problem, vehicle: Vehicle, tracks: Floats) -> list[s
         f"the data's cells are {write_distance(cell, frame)} wide, so true land may lie further "
         "out. Check a chart, and keep off with `vehicle.min_water_depth` or `keep_out`."
     ]
+
+
+def _distances_to(is_land: NDArray[np.bool_], mesh: Mesh, x: Floats, y: Floats) -> Floats:
+    """Land fills the cell round each of its nodes, and cells need not be square."""
+    sides = np.array([[mesh.height], [mesh.widths.mean()]])
+    nearest = ndimage.distance_transform_edt(~is_land, sides.ravel(), False, True)
+    places = mesh.positions(x, y).T[::-1]
+    rows, columns = np.rint(places).astype(np.intp)
+    cells_apart = abs(places - nearest[:, rows, columns]) - 0.5
+    return np.asarray(np.hypot(*(sides * cells_apart.clip(0))))

@@ -76,6 +76,7 @@ def test_a_few_stray_tracks_and_the_edge_of_the_data_give_none(tmp_path):
 
 @pytest.mark.parametrize("process", ["loiter-plan", "route-plan"])
 @pytest.mark.parametrize(("coast", "warns"), [(5.15, True), (5.55, False)])
+@pytest.mark.usefixtures("without_circles")
 def test_plans_warn_by_a_coast_and_not_in_open_water(study, process, coast, warns):
     goal = {"stay_in": circle(5), "noise": {"diffusivity": 100}}
     if process == "route-plan":

@@ -21,6 +21,8 @@ from worker.numerics.mesh import Mesh
 from worker.planning.learning.estimates import Estimates, Transition
 from worker.planning.learning.rule import Learning
 
+pytestmark = pytest.mark.usefixtures("without_circles")
+
 SMALL = {
     "duration": "2d",
     "noise": {"velocity_error": "0.02m/s", "correlation_time": "5d", "unresolved_diffusivity": 10},

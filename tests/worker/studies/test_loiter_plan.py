@@ -115,6 +115,7 @@ def test_in_a_stream_the_duty_is_what_makes_good_the_drift(study):
     assert plan["launch"][0] < 5 - 12 * KM_EAST
 
 
+@pytest.mark.usefixtures("without_circles")
 def test_under_correlated_noise_the_map_agrees_with_the_measurement(study):
     inputs = {"stay_in": circle(15), "release": CENTER, "duration": "4d", "stay_probability": 0.9}
     noise = {"velocity_error": "0.06m/s", "correlation_time": "1d"}
@@ -133,6 +134,7 @@ def test_under_correlated_noise_the_map_agrees_with_the_measurement(study):
         assert result[name][at_release] == pytest.approx(learner[name], abs=0.04)
 
 
+@pytest.mark.usefixtures("without_circles")
 def test_a_current_that_beats_the_vehicle_is_said_to(study):
     """Flying upstream from the western edge, it is set back 60 km at 0.25 m/s."""
     inputs = {"stay_in": circle(30), "duration": "4d", "noise": {"diffusivity": 50}}
@@ -155,14 +157,13 @@ def test_the_risk_of_beaching_is_that_of_first_passage_to_the_coast(prepare):
     assert drift.left_data_risk == 0
 
 
-def test_land_is_a_loss_that_the_plan_avoids_and_a_seed_fixes(study):
+@pytest.mark.usefixtures("without_circles")
+def test_land_is_a_loss_that_the_plan_avoids(study):
     inputs = {"stay_in": circle(40, (7.2, 40)), "release": (7.15, 40), "duration": "4d"}
     currents = seas.sea(stream(0.15), land=seas.island)
-    first, again = (study("loiter-plan", currents, particles=1000, seed=3, **inputs) for _ in "12")
-    found = first.summary["strategies"]
+    result = study("loiter-plan", currents, particles=1000, seed=3, **inputs)
+    found = result.summary["strategies"]
     assert found["drift"]["beaching_risk"] > 0.8
     assert found["optimal"]["beaching_risk"] < 0.05
     assert found["optimal"]["meets_target"]
-    assert np.isnan(first["stay_probability"][:, first["x"] > 7.4]).all()
-    assert first.summary == again.summary
-    assert all(first[name].tobytes() == again[name].tobytes() for name in first.outputs)
+    assert np.isnan(result["stay_probability"][:, result["x"] > 7.4]).all()

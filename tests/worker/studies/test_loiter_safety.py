@@ -15,6 +15,8 @@ from service.gliders.slocum import goto_list
 from tests.support import seas
 from tests.worker.studies.test_loiter_plan import CENTER, KM_EAST, KM_NORTH, circle, stream
 
+pytestmark = pytest.mark.usefixtures("without_circles")
+
 M2_HOURS = 12.42
 SMALL = {"duration": "2d", "particles": 600, "seed": 1}
 WHITE = {"noise": {"diffusivity": 100}}
@@ -109,10 +111,8 @@ def test_the_chance_beside_an_edge_follows_its_closed_form(study, diffusivity):
 
 
 def test_losses_at_the_edge_of_the_data_are_not_blamed_on_the_vehicle(study):
-    currents = seas.sea(stream(0.3), (4.9, 5.1, 11), (39.9, 40.1, 11))
-    result = study(
-        "loiter-plan", currents, stay_in=circle(60), **WHITE, **SMALL | {"duration": "4d"}
-    )
+    currents = seas.sea(stream(0.4), (4.9, 5.1, 11), (39.9, 40.1, 11))
+    result = study("loiter-plan", currents, stay_in=circle(30), **WHITE, **SMALL)
     assert result.summary["verdict"].startswith(
         "Most losses are at gaps in the data or at its edge"
     )

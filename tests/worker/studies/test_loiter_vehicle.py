@@ -89,6 +89,7 @@ def test_what_a_vehicle_cannot_do_is_refused(plan_in, inputs, field):
     assert caught.value.field == field
 
 
+@pytest.mark.usefixtures("without_circles")
 def test_a_drift_feels_its_depth_and_flight_the_dive(plan_in):
     result = plan_in(vehicle={"drift_depth": "50m"}, **WHITE)
     # Drifting east at 0.1 m/s, it reaches the edge after 12 km.
@@ -152,6 +153,7 @@ def test_a_slow_speed_is_taken_where_it_costs_less(study, noise):
         assert spent == pytest.approx(watts, rel=0.04)
 
 
+@pytest.mark.usefixtures("without_circles")
 def test_shallow_water_is_kept_out_of_and_the_least_depth_is_told(plan_in):
     """The water is 1000 m deep at the centre, and shoals by 50 m in each km east."""
     result = plan_in(vehicle={"min_water_depth": "750m", "drift_depth": 50}, **WHITE)
@@ -169,6 +171,7 @@ def test_shallow_water_is_kept_out_of_and_the_least_depth_is_told(plan_in):
 
 
 @pytest.mark.parametrize("noise", [WHITE, LASTING])
+@pytest.mark.usefixtures("without_circles")
 def test_a_lane_is_passed_under_and_never_surfaced_in(study, noise):
     """The current is too strong to stem, so the lane must be crossed."""
     lane = {"kind": "box", "x": [place((km, 0))[0] for km in (14, 17)], "y": [39, 41]}

@@ -62,7 +62,9 @@ def test_an_edge_reaches_still_particles_when_the_path_says(study):
 
 
 @pytest.mark.parametrize("noise", [{"diffusivity": 150}, {"velocity_error": "0.06m/s"}])
-def test_plans_for_a_carried_eddy_are_those_for_one_at_rest(study, noise):
+def test_plans_for_a_carried_eddy_are_those_for_one_at_rest(study, request, noise):
+    if "velocity_error" in noise:  # the circles move with the area in just the same way
+        request.getfixturevalue("without_circles")
     inputs = {"duration": "4d", "release": [179.8, 0], "noise": noise, "particles": 2000, "seed": 1}
     fixed = {"kind": "circle", "center": [179.8, 0], "radius": "20km"}
     at_rest = study("loiter-plan", eddy(0), stay_in=fixed, **inputs).summary

@@ -7,6 +7,7 @@ Each case runs in a process of its own, through a worker's `Work` and a store.
 """
 
 import ctypes
+import gc
 import json
 import os
 import subprocess
@@ -22,8 +23,8 @@ from benchmarks.measure import print_table
 from benchmarks.serial_cases import CASES, MEDITERRANEAN
 
 _COLUMNS = (
-    *("Case", "CPU, s", "Chunks", "Serial share"),
-    *("Planning, s", "Longest chunks, s", "Combining, s", "Its memory, MB"),
+    *("Case", "CPU, s", "Stages", "Chunks", "Serial share"),
+    *("Longest chunks, s", "Combining, s", "Its memory, MB"),
 )
 
 
@@ -42,15 +43,16 @@ def _row(name):
     output = subprocess.check_output([sys.executable, "-c", code], env=environment)
     planning, stages, combining, megabytes = json.loads(output)
     total = planning + sum(map(sum, stages)) + combining
-    share = (planning + sum(map(max, stages)) + combining) / total
-    counts = " + ".join(str(len(stage)) for stage in stages)
-    longest = " + ".join(f"{max(stage):.2f}" for stage in stages)
-    return name, total, counts, f"{share:.1%}", f"{planning:.2f}", longest, combining, megabytes
+    longest = sum(map(max, stages))
+    share = (planning + longest + combining) / total
+    chunks = sum(map(len, stages))
+    return name, total, len(stages), chunks, f"{share:.1%}", longest, combining, megabytes
 
 
 def measure(name):
     from worker.flows.simulation import ignore_progress
     from worker.kernels.warming import all_kernels
+    from worker.runtime.warm_up import warm_up
     from worker.runtime.work import forget_finished_work, open_work
     from worker.settings import Settings
 
@@ -63,9 +65,10 @@ def measure(name):
         with job.publishing_end({"status": "successful"}) as draft:
             work.finish(draft, ignore_progress)
 
-    for kernel in all_kernels():
-        if kernel.is_cached:
-            kernel.prepare()
+    # As a worker starts.
+    all_kernels()
+    warm_up()
+    gc.freeze()
     settings = Settings()
     with tempfile.TemporaryDirectory() as folder:
         job = _submit(Path(folder), *CASES[name])

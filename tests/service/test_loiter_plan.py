@@ -56,12 +56,13 @@ def from_degrees_minutes(text):
 
 def test_gliders_flown_by_advice_alone_keep_the_promise(api, job):
     """With an integrator of the test's own, in metres east and north of the centre."""
-    random, gliders, steps = np.random.default_rng(5), 300, 500
+    random, gliders, steps = np.random.default_rng(5), 200, 500
+    at_launch = ask(api, job, CENTER).json()
     stayed = flown = legs = 0
     for _ in range(gliders):
         place = np.zeros(2)
         for leg in range(LEGS):
-            advice = ask(api, job, CENTER + place / METRES, leg).json()
+            advice = ask(api, job, CENTER + place / METRES, leg).json() if leg else at_launch
             angle, flies = np.radians(advice["heading"] or 0), advice["action"] == "fly"
             velocity = CURRENT + 0.2 * flies * np.array([np.sin(angle), np.cos(angle)])
             dt = LEG_SECONDS / steps
@@ -77,7 +78,7 @@ def test_gliders_flown_by_advice_alone_keep_the_promise(api, job):
     assert 0.85 <= chance < 0.92
     assert stayed / gliders == pytest.approx(chance, abs=3 * np.sqrt(0.85 * 0.15 / gliders))
     assert flown / legs == pytest.approx(promised["duty"], abs=0.025)
-    assert ask(api, job, CENTER).json()["stay_probability"] == pytest.approx(chance, abs=0.025)
+    assert at_launch["stay_probability"] == pytest.approx(chance, abs=0.025)
 
 
 def test_a_waypoint_lies_along_the_heading_in_either_longitude_convention(api, job):

@@ -69,9 +69,15 @@ class ComposedSeriesStudy(SeriesStudy):
         return {"maps": each(self._integrate, self._batches)} | super().plan()
 
     def run(self, report: Report) -> Result:
+        furthest = 0.0
+
+        def onward(share: float) -> None:
+            nonlocal furthest
+            report(furthest := max(furthest, share))
+
         # Not kept for the whole run, as other chunks are: see `_maps_of`.
-        self.part = lambda index: self._integrate(self._batches[index], lambda _: report(0))
-        return super().run(report)
+        self.part = lambda index: self._integrate(self._batches[index], onward)
+        return super().run(onward)
 
     def conclude(self, results: list[Result], report: Report) -> Result:
         errors = [result.summary_as(FtleSummary).composition_error or {} for result in results]

@@ -3,6 +3,7 @@ import pytest
 
 from api_schemas.base import SpecError
 from tests.support import seas
+from worker.studies import build_study
 
 GRID = {"x": [0, 2], "y": [0, 1], "nx": 60, "ny": 30}
 
@@ -40,6 +41,14 @@ def test_composed_frames_are_as_close_to_direct_ones_as_they_say(study, duration
     stated = composed.summary["composition_error"]
     assert stated["median"] / 3 < np.median(gaps) < 1.5 * stated["median"] < 1e-3
     assert np.percentile(gaps, 95) < 1.5 * stated["p95"]
+
+
+def test_the_progress_of_composed_frames_never_falls(study):
+    spec = study("ftle", grid=GRID, frames={"count": 3, "interval": 30, "compose": True}).spec
+    shares = []
+    build_study(spec, None).run(shares.append)
+    assert shares == sorted(shares)
+    assert shares[-1] > 0.6
 
 
 def test_composed_frames_keep_the_coast_and_the_edge_of_the_data(study):

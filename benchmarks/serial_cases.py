@@ -42,7 +42,7 @@ def example(process, **changes):
 
 def drifters():
     """Random walks in the sample sea, with a fix every hour."""
-    steps = np.random.default_rng(1).normal(0, 0.005, (130, 28 * 24, 2))
+    steps = np.random.default_rng(1).normal(0, 0.005, (150, 28 * 24, 2))
     hours = np.datetime64("2025-06-01T00:00") + np.arange(28 * 24) * np.timedelta64(1, "h")
     return "drifter,time,lon,lat\n" + "".join(
         f"{name},{hour},{x:.4f},{y:.4f}\n"
@@ -53,29 +53,29 @@ def drifters():
 
 CASES = {
     "trajectories": ("trajectories", gyre(560, 280, duration=1200, path_points=201)),
-    "ftle": ("ftle", sea(3001, 2001)),
-    "ftle-series": ("ftle", gyre(1201, 601, frames={"count": 16})),
-    "ftle-composed": ("ftle", gyre(1201, 601, frames={"count": 60, "compose": True})),
+    "ftle": ("ftle", sea(3001, 2001, duration="50d")),
+    "ftle-series": ("ftle", gyre(1201, 601, frames={"count": 36})),
+    "ftle-composed": ("ftle", gyre(1201, 601, frames={"count": 160, "compose": True})),
     "fsle": ("fsle", gyre(1001, 501, separation=0.002, final_separation=0.2)),
     "eddies": ("eddies", sea(1801, 1201, seed=1)),
-    "uncertainty": ("uncertainty", gyre(300, 150, seed=1)),
-    "ais": ("ais", gyre(600, 300, seed=1)),
+    "uncertainty": ("uncertainty", gyre(380, 190, seed=1)),
+    "ais": ("ais", gyre(1100, 550, seed=1)),
     "ais-noise": ("ais", gyre(200, 100, noise={"sigma": 0.05}, samples=400, seed=1)),
-    "ais-coherent": ("ais", sea(420, 280, method="coherent", sets=8, kick="5km", seed=1)),
+    "ais-coherent": ("ais", sea(540, 360, method="coherent", sets=8, kick="5km", seed=1)),
     "ais-localised": ("ais", sea(330, 220, seed=1)),
-    "escape-time": ("escape-time", {"particles": 850_000, "seed": 1}),
+    "escape-time": ("escape-time", {"particles": 1_400_000, "seed": 1}),
     "escape-operator": ("escape-time", {"method": "operator", "noise": {"sigma": 0.02}}),
     "sweep": example("sweep", particles=40_000),
     "sweep-operator": example("sweep", method="operator", gains=[0.02 * n for n in range(8)]),
     "basins": ("basins", gyre(801, 401)),
-    "corral-design": ("corral-design", gyre(801, 401, seed=1)),
-    "radial": ("radial", {"intervals": 2000, "gains": [0, 0.1]}),
-    "ocean-model": ("ocean-model", {"cells": 128}),
+    "corral-design": ("corral-design", gyre(1501, 751, seed=1)),
+    "radial": ("radial", {"intervals": 2000, "gains": [0, 0.1, 0.2]}),
+    "ocean-model": ("ocean-model", {"cells": 144}),
     "forecast-check": example(
         "forecast-check", track=drifters, others=[{"interpolation": "cubic"}]
     ),
-    "reach": ("reach", {"flow": MEDITERRANEAN, "destination": [5, 38], "duration": "25d"}),
-    "reach-release": ("reach", sea(2001, 1401, release=[5, 38], duration="40d")),
+    "reach": ("reach", {"flow": MEDITERRANEAN, "destination": [5, 38], "duration": "28d"}),
+    "reach-release": ("reach", sea(2001, 1401, release=[5, 38], duration="80d")),
     "policy": ("policy", {"seed": 1}),
     "loiter-plan": ("loiter-plan", LOITER),
     "route-plan": ("route-plan", ROUTE),

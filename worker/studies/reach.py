@@ -23,8 +23,8 @@ from worker.studies.framework.rounds import RoundsStudy
 
 # Fronts are run a wave at a time, by share of the duration, since they may all be needless once
 # every node has its time. The work of a wave grows as the cube, and so do its chunks.
-_WAVES = 0.25, 0.5, 0.8, 1.0
-_CHUNKS = 4, 12, 40, 48
+_WAVES = 0.4, 0.75, 1.0
+_CHUNKS = 12, 44, 48
 _WORK_OF_A_CHUNK = 5e8  # at least, as `ReachSpec.cost` counts it
 _MOST_LEVELS = 10
 _MARGIN = 0.15  # of the view, beyond what is reached

@@ -48,7 +48,7 @@ from worker.studies.loiter.verdict import (
 )
 
 # The chunks of each round, about as many as it has long tasks.
-_TRACING = 6
+_TRACING = 10
 _MATCHING = 7
 _ON_MESH = 8, 8, 8, 8
 _SIMULATING = 15, 9, 6  # for each block of gliders

@@ -7,7 +7,6 @@ from api_schemas.studies import SPECS
 from api_schemas.studies.ftle import FtleSpec
 from tests.support import seas
 from tests.worker.runtime.test_work import assert_same, by_workers
-from tests.worker.runtime.test_work import quick_collections as quick_collections
 from tests.worker.studies.test_loiter_plan import circle, stream
 from tests.worker.studies.test_route_plan import HOME, at
 from worker.flows import build_flow

@@ -14,7 +14,17 @@ from playwright.sync_api import expect, sync_playwright
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DESKTOP = {"viewport": {"width": 1100, "height": 700}}
 TABLET = {"viewport": {"width": 768, "height": 1024}, "has_touch": True, "is_mobile": True}
-_MILLISECONDS = 20_000
+_MILLISECONDS = 60_000
+# This list replaces Playwright's. The browser's own toolbars would take half of its time.
+_UNWANTED = """WebUIOmniboxPopup WebUIOmniboxAimPopup WebUIOmniboxFullPopup InitialWebUI
+WebUIReloadButton PreloadTopChromeWebUI AimEnabled LensOverlay MediaRouter OptimizationHints
+NetworkTimeServiceQuerying PaintHolding DestroyProfileOnBrowserClose"""
+_FLAGS = [
+    "--disable-gpu",
+    f"--disable-features={','.join(_UNWANTED.split())}",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # no internet
+    "--no-proxy-server",
+]
 _DROP = """files => {
     const dataTransfer = new DataTransfer();
     for (const [name, content] of files) {
@@ -35,34 +45,33 @@ expect.set_options(timeout=_MILLISECONDS)
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        flags = ["--disable-quic", "--disable-gpu"]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
 
 
 class Pilot:
-    """With a browser profile of its own. `faults` gathers what scripts throw, what the page's
-    policy blocks, and any request to another host, which is not sent."""
+    """With a browser profile of its own, which holds what is `remembered` from an earlier visit.
+    `faults` gathers what scripts throw, what the page's policy blocks, and any other host's URL."""
 
-    def __init__(self, browser, url, device=DESKTOP, flow=None, moving=False):
+    def __init__(self, browser, url, device=DESKTOP, moving=False, **remembered):
         self.faults = []
         motion = "no-preference" if moving else "reduce"
         self.context = browser.new_context(**device, reduced_motion=motion)
         self.context.set_default_timeout(_MILLISECONDS)
-        self.context.route(lambda address: "://127.0.0.1:" not in address, self._refuse)
         self.context.add_init_script(_COUNT_ACTIONS)
-        if flow:
-            self.context.add_init_script(f"localStorage['corral:flow'] ??= '{json.dumps(flow)}'")
+        for name, value in remembered.items():
+            self.context.add_init_script(f"localStorage['corral:{name}'] ??= '{json.dumps(value)}'")
         self.page = self.context.new_page()
         self.page.on("pageerror", lambda error: self.faults.append(error.stack))
         self.page.on(
             "console", lambda m: "Security Policy" in m.text and self.faults.append(m.text)
         )
+        self.page.on("requestfailed", self._note_failure)
         self.page.on("dialog", lambda dialog: dialog.accept())
         self.page.goto(url)
 
-    def _refuse(self, route):
-        self.faults.append(route.request.url)
-        route.abort()
+    def _note_failure(self, request):
+        if "://127.0.0.1:" not in request.url:
+            self.faults.append(request.url)
 
     def __getitem__(self, selector):
         return self.page.locator(selector)

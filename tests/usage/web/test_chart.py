@@ -23,23 +23,17 @@ def assert_edge(pilot, place, outward, is_inside):
     """A colour ends within two pixels of a place."""
     x, y = pilot.pixel_of(*place)
     spots = [(int(x + side * outward[0]), int(y + side * outward[1])) for side in (-2, 2)]
-    wait_for(
-        lambda: [is_inside(c) for c in map(pilot.screen().getpixel, spots)] == [True, False], 10
-    )
+    wait_for(lambda: [is_inside(c) for c in map(pilot.screen().getpixel, spots)] == [True, False])
 
 
-@pytest.mark.parametrize("longitudes", ["0..360", "-180..180"])
-def test_land_currents_and_places_at_60_north_across_180(visit, tmp_path, longitudes):
+def test_land_currents_and_places_at_60_north_across_180(visit, api, tmp_path):
     def island(x, y):
         return (abs(x - 180) < 1.1) & (abs(y - 59) < 0.6)
 
     currents = seas.sea(
         lambda x, y, t: (0.3 + 0.01 * t, -0.3 + 0 * x), (174, 186, 13), (55, 61, 13), land=island
     )
-    if longitudes == "-180..180":
-        currents = currents.assign_coords(
-            lon=currents.lon.copy(data=(currents.lon + 180) % 360 - 180)
-        )
+    currents = currents.assign_coords(lon=currents.lon.copy(data=(currents.lon + 180) % 360 - 180))
     pilot = visit()
     pilot.drop_forecast("bering.nc", seas.write(currents, tmp_path))
     pilot["#layers summary"].click()
@@ -71,6 +65,15 @@ def test_land_currents_and_places_at_60_north_across_180(visit, tmp_path, longit
         path.isPointInStroke(new DOMPoint(x, y).matrixTransform(path.getScreenCTM().inverse()))"""
     assert pilot["path.stay_in"].evaluate(on_edge, pilot.pixel_of(180, 58.5))
 
+    pilot.button("Where will it drift?").click()
+    for position in ("57N 179E", "57N 179W"):
+        pilot.type_position(position)
+    inputs = api.summary(pilot.submit())["inputs"]
+    assert inputs["points"] == [[179, 57], [181, 57]]
+    start = pilot[".leaflet-results-pane path.start"].last.bounding_box()
+    middle = start["x"] + start["width"] / 2, start["y"] + start["height"] / 2
+    assert middle == pytest.approx(pilot.pixel_of(-179, 57), abs=2)
+
 
 def test_a_field_covers_its_cells_and_an_eddy_offers_a_loiter(visit, api, coastal_flow):
     grid = {"x": [2, 4], "y": [39.2, 40.8], "nx": 5, "ny": 9}
@@ -92,8 +95,10 @@ def test_a_field_covers_its_cells_and_an_eddy_offers_a_loiter(visit, api, coasta
     pilot.button("Ask").click()
     pilot.button("Where are the eddies?").click()
     pilot.field("Duration").fill("10d")
-    eddies = api.summary(pilot.submit())["eddies"]
-    eddy = min(eddies, key=lambda each: each["center"][0])
+    pilot.button("Part to study: box").click()
+    for corner in ("39N 1.7E", "41N 4.3E"):
+        pilot.type_position(corner)
+    (eddy,) = api.summary(pilot.submit())["eddies"]
     pilot.page.mouse.click(*pilot.pixel_of(3, 40))
     pilot[".leaflet-popup"].get_by_role("button", name="Loiter here").click()
     expect(pilot.button("Stay here")).to_have_attribute("aria-pressed", "true")

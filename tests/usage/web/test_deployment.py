@@ -10,6 +10,11 @@ from tests.support.pilot import TABLET
 from tests.support.stack import WAIT, wait_for
 
 SLOCUM = ("goto_l10.ma", "drift_10.ma")
+FEW_GLIDERS = {f"inputs:earth:{plan}": {"particles": 200} for plan in ("loiter-plan", "route-plan")}
+KEY_TOWARD = """node => {
+    const place = document.activeElement.compareDocumentPosition(node);
+    return place && (place & Node.DOCUMENT_POSITION_FOLLOWING ? "Tab" : "Shift+Tab");
+}"""
 HOSTILE = "<img src=x onerror=alert(1)>"
 KML = """<kml><Placemark><name>Exclusion &lt;img src=x onerror=alert(1)&gt;</name><Polygon>
 <outerBoundaryIs><LinearRing><coordinates>179.9,60.1 -179.9,60.1 -179.9,60.2 179.9,60.1
@@ -40,7 +45,7 @@ def track_of(pilot):
 
 
 def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path):
-    pilot = visit()
+    pilot = visit(**FEW_GLIDERS)
     pilot.drop_forecast("monday.nc", forecast(tmp_path))
     pilot.button("Stay here").click()
     expect(pilot["#placing"]).to_be_visible()
@@ -51,6 +56,12 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     area = api.summary(job)["inputs"]["stay_in"]
     assert area["center"] == pytest.approx([3.5, 40], abs=0.01)
     assert area["radius"] == "25km"
+
+    # A fleet's logs must not leave the launch's orders standing as if they were the next.
+    pilot.drop("fleet.log", dialog("06:00", 4000, 335) + dialog("06:00", 4000, 336, "other"))
+    expect(pilot["#orders .error"]).to_contain_text("These logs hold 2 vehicles")
+    expect(pilot["#send"]).to_have_count(0)
+    pilot.actions()
 
     logs = [dialog("06:00", "4000.000", "335.000"), dialog("12:00", "4001.000", "344.000")]
     for log, clock in zip(logs, ("06:00", "12:00"), strict=True):
@@ -82,7 +93,8 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
         expect(pilot["#orders .error"]).to_contain_text(cause)
         expect(pilot["#send, .headline, path.heading"]).to_have_count(0)
     pilot.button("Go back to the fix of 2020-03-01 12:00 UTC").click()
-    pilot.page.mouse.click(*pilot.pixel_of(3.5, 40 - 25 / 111.195))
+    x, y = pilot.pixel_of(area["center"][0], area["center"][1] + 25 / 111.195)
+    pilot.page.mouse.click(x, y - 8)  # near its outline is enough
     pilot.page.get_by_label("Radius", exact=True).press("ArrowRight")
     expect(pilot["#replan"]).to_contain_text("Changed: area to stay in")
     expect(pilot["#send, .headline, path.heading"]).to_have_count(0)
@@ -92,6 +104,7 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     pilot.drop_forecast("tuesday.nc", forecast(tmp_path, east=0.12))
     pilot.page.reload()
     expect(pilot["#replan"]).to_contain_text("made on monday.nc")
+    expect(pilot["#other-currents"]).to_be_visible()
     assert pilot.files() == files
     relief = visit(pilot.page.url)
     assert relief.files() == files
@@ -113,9 +126,18 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     pilot.page.go_back()
     expect(pilot[".order"]).to_contain_text("A newer plan has this name")
 
+    # Logs for a check of the forecast leave the plan's own track as it was.
+    pilot.button("Ask").click()
+    pilot.button("How good is this forecast?").click()
+    expect(pilot["#track-label"]).to_have_text("Track")
+    pilot.drop("other.log", dialog("18:00", 4001, 344, "other"))
+    expect(pilot["#track-facts"]).to_contain_text(re.compile("Track: other.*magnetic north"))
+    pilot.page.evaluate("id => location.hash = `job=${id}`", job.rpartition("/")[2])
+    expect(pilot[".order"]).to_contain_text("Fix of unit_1, 2020-03-01 12:00 UTC")
+
 
 def test_a_route_across_180_by_touch(visit, api, tmp_path):
-    pilot = visit(device=TABLET)
+    pilot = visit(device=TABLET, **FEW_GLIDERS)
     touch = pilot.page.touchscreen
     pilot.drop_forecast("bering.nc", forecast(tmp_path, lon=(179, 181, 21), lat=(59.6, 60.4, 17)))
     pilot.button("Go there").tap()
@@ -162,23 +184,25 @@ def test_a_route_across_180_by_touch(visit, api, tmp_path):
     expect(pilot[".order"]).to_be_visible()
     body = {"track": track_of(pilot)}
     assert pilot.files(pilot["#send"].tap) == served_files(api, job, names, body, dive=57)
+    # The advice and both files give this warning.
+    expect(pilot[".order .warning"].filter(has_text="Nothing was learnt")).to_have_count(1)
     again = pilot.submit(pilot.button("Plan again from the last fix").tap)
     assert api.summary(again)["inputs"]["destinations"] == inputs["destinations"][1:]
     expect(pilot["#send"]).to_be_visible()
 
 
 def test_a_plan_and_typed_fixes_by_keyboard_alone(visit, api, tmp_path):
-    pilot = visit(flow=api.flow(forecast(tmp_path, lon=(-32, -29, 25)))["id"])
+    pilot = visit(flow=api.flow(forecast(tmp_path, lon=(-32, -29, 25)))["id"], **FEW_GLIDERS)
     keys = pilot.page.keyboard
 
     def go_to(target, *presses, text=""):
-        expect(target).to_be_visible()
         for _ in range(60):
-            if target.evaluate("node => node === document.activeElement"):
+            if not (key := target.locator("visible=true").evaluate(KEY_TOWARD)):
                 break
-            keys.press("Tab")
-        expect(target).to_be_focused(timeout=1)
-        keys.insert_text(text) if text else None
+            keys.press(key)
+        assert not key, "Tab does not reach it"
+        if text:
+            keys.insert_text(text)
         for key in presses:
             keys.press(key)
 
@@ -193,6 +217,7 @@ def test_a_plan_and_typed_fixes_by_keyboard_alone(visit, api, tmp_path):
     go_to(pilot["#position"], "Enter", text="40°00'N 30°30'W")
     expect(pilot["#places"]).to_contain_text("25 km around 40°00.00'N 30°30.00'W")
     go_to(pilot.button("Keep out: circle"), "Enter")
+    expect(pilot["#position"]).to_be_focused()
     go_to(pilot["#map"], "ArrowUp")
     wait_for(lambda: pilot.pixel_of(-30.5, 40)[1] > 395)
     keys.press("Enter")

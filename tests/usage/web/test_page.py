@@ -5,7 +5,7 @@ import xarray as xr
 from playwright.sync_api import expect
 
 from tests.support import seas
-from tests.support.stack import Served
+from tests.support.cluster import Cluster
 
 HOSTILE_NAME = "<img src=x onerror=alert(1)>.nc"
 
@@ -46,7 +46,10 @@ def test_a_flat_dataset_from_its_file_to_a_download_and_its_deletion(visit, api,
     pilot.page.mouse.move(*pilot.pixel_of(1.25, -0.25, flat=True), steps=2)
     pilot.page.mouse.up()
     pilot.button("Launch point: point").click()
-    pilot.type_position("0.6, -0.2")
+    pilot.type_position("1.6, -0.2")
+    pilot["#run"].click()
+    expect(pilot["#input-error"]).to_contain_text("-0.2] must lie inside “Area to stay in”")
+    pilot.field("Position").fill("0.6, -0.2")
     pilot.page.get_by_text("More inputs").click()
     pilot.field("Particles").fill("50")
     job = pilot.submit()
@@ -63,6 +66,7 @@ def test_a_flat_dataset_from_its_file_to_a_download_and_its_deletion(visit, api,
     assert xr.load_dataset(download.value.path(), engine="netcdf4")["times"].size == 50
 
     pilot.drop("drifter.csv", "id,time,lon,lat\nA,2020-03-01,3,40\nA,2020-03-02,3.1,40\n")
+    expect(pilot["#track-facts"]).to_contain_text("Track: A, to 2020-03-02 00:00 UTC, with 2 fixes")
     pilot.button("Library").click()
     track = pilot["#tracks li"].filter(has_text="drifter.csv").get_attribute("data-id")
     for path in (dataset, f"/tracks/{track}", job):
@@ -73,7 +77,7 @@ def test_a_flat_dataset_from_its_file_to_a_download_and_its_deletion(visit, api,
     assert api.get(job).json()["status"] == "dismissed"
 
 
-def test_each_form_holds_its_example_and_a_job_can_be_cancelled(visit, api):
+def test_each_form_on_a_model_flow_holds_its_example(visit, api):
     pilot = visit(flow="double_gyre")
     expect(pilot["#process"]).to_be_visible()
     studies = offered(pilot)
@@ -84,38 +88,35 @@ def test_each_form_holds_its_example_and_a_job_can_be_cancelled(visit, api):
         if process == "radial":
             pilot["#flow"].select_option("limit_cycle")
         ask(pilot, process)
+        if example.get("flow", {}).get("kind") == "dataset":
+            continue
         # Spoilt by one bad input, so that the form is sent but nothing is computed.
         spoilt = pilot['[data-path="step"], [data-path="cells"]']
         with pilot.page.expect_response("**/execution") as reply:
             spoilt.evaluate("input => { input.value = 'x'; input.form.requestSubmit(); }")
-        if example.get("flow", {}).get("kind") != "dataset":
-            assert example.items() <= reply.value.request.post_data_json["inputs"].items()
+        assert example.items() <= reply.value.request.post_data_json["inputs"].items()
         expect(spoilt).to_have_attribute("aria-invalid", "true")
-
-    pilot["#flow"].select_option("double_gyre")
-    pilot["#process"].select_option("escape-time")
-    pilot.page.get_by_text("More inputs").click()
-    pilot['[data-path="noise.sigma"]'].fill("0.01")
-    with pilot.page.expect_response("**/execution") as reply:
-        pilot["#run"].click()
-    with pilot.page.expect_response(lambda answer: answer.request.method == "DELETE"):
-        pilot["#job"].get_by_role("button", name="Cancel").click()
-    assert api.get(f"/jobs/{reply.value.json()['jobID']}").json()["status"] == "dismissed"
 
 
 def test_with_keys_a_jobs_address_asks_for_one_and_a_key_can_sign_out(visit, tmp_path):
-    with Served(tmp_path, workers=1, api_keys="pilot:secret") as keyed:
+    # With no worker, the job waits until it is cancelled.
+    with Cluster(tmp_path, api_keys="pilot:secret") as keyed:
         keyed.api.headers["Authorization"] = "Bearer secret"
-        flow = {"kind": "dataset", "id": "sample-sea"}
-        job = keyed.api.run("trajectories", flow=flow, points=[[-30.2, 30]], duration="5d")
+        job = keyed.api.submit("ftle")
         pilot = visit(f"{keyed.url}/#job={job.rpartition('/')[2]}")
-        for key in ("wrong", "secret"):
-            pilot["#key"].fill(key)
-            pilot["#key"].press("Enter")
-            expect(pilot["#trouble" if key == "wrong" else "#job"]).to_contain_text(
-                "not known" if key == "wrong" else "Synthetic"
-            )
-        expect(pilot["path.path"]).to_be_visible()
+        pilot["#key"].fill("wrong")
+        pilot["#key"].press("Enter")
+        expect(pilot["#trouble"]).to_contain_text("not known")
+        pilot["#key"].fill("secret")
+        pilot["#key"].press("Enter")
+        expect(pilot["#job progress"]).to_be_visible()
+        pilot.page.reload()
+        with pilot.page.expect_response(lambda answer: answer.request.method == "DELETE"):
+            pilot["#job"].get_by_role("button", name="Cancel").click()
+        assert keyed.api.get(job).json()["status"] == "dismissed"
+        with pilot.page.expect_response(lambda answer: answer.request.method == "POST") as upload:
+            pilot.drop("fixes.csv", "time,lon,lat\n2020-03-01,3,40\n")
+        assert upload.value.ok
         pilot.button("Sign out").click()
         expect(pilot["#key"]).to_be_visible()
         assert pilot.page.evaluate("sessionStorage.length + localStorage.length") == 0

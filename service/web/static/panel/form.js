@@ -24,8 +24,9 @@ export function markInvalid(form, paths) {
   for (const node of nodes) node.removeAttribute("aria-invalid");
   for (const path of paths) {
     const node = nodes.findLast(({ dataset }) => `${path}.`.startsWith(`${dataset.path}.`));
-    node?.setAttribute("aria-invalid", "true");
-    node?.closest("details")?.setAttribute("open", "");
+    if (!node || node.closest("[hidden]")) continue; // the chart gives that input
+    node.setAttribute("aria-invalid", "true");
+    node.closest("details")?.setAttribute("open", "");
   }
 }
 

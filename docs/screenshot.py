@@ -13,8 +13,8 @@ PICTURE = Path(__file__).with_name("figures") / "chart.png"
 PLAN = {
     "flow": {"kind": "dataset", "id": "sample-sea"},
     "duration": "8d",
-    "stay_in": {"kind": "circle", "center": [-30.2, 30.2], "radius": "45km"},
-    "keep_out": [{"kind": "circle", "center": [-29.95, 30.35], "radius": "9km"}],
+    "stay_in": {"kind": "circle", "center": [-30.42, 30.06], "radius": "22km"},
+    "keep_out": [{"kind": "circle", "center": [-30.28, 30.14], "radius": "4km"}],
     "vehicle": {"model": "slocum"},
     "seed": 1,
 }
@@ -25,14 +25,17 @@ MISS_DEGREES = (0.006, -0.003)  # of each surfacing, from where it was expected
 def photograph(browser: Browser, api: Api) -> None:
     reply = api.post("/processes/loiter-plan/execution", json={"inputs": PLAN, "name": "Station 4"})
     job = api.finish(f"/jobs/{reply.json()['jobID']}")
-    window = {"viewport": {"width": 1280, "height": 720}}
+    window = {"viewport": {"width": 1280, "height": 740}}
     address = f"{api.base_url}#job={reply.json()['jobID']}"
     pilot = Pilot(browser, address, window, moving=True)
     expect(pilot["#send"]).to_be_visible()
     pilot.drop("fixes.csv", _fixes_until_it_flies(api, job))
     expect(pilot[".order"]).to_contain_text("Fix of")
+    pilot.page.evaluate("document.activeElement.blur()")
     pilot.page.wait_for_timeout(3000)  # for the currents at that time
-    pilot.screen().quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(PICTURE)
+    screen = pilot.screen()
+    palette = screen.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2)
+    screen.quantize(palette=palette).save(PICTURE, optimize=True)  # dithered, so with no bands
     pilot.context.close()
 
 

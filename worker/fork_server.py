@@ -47,7 +47,7 @@ def run_in_new_child(
     those that only some calls load. A server that is asked twice loads them for all."""
     server = _idle_server() or _Server()
     with watching(limits.stall_seconds, report) as watch:
-        request = sys.path, libraries, pickle.dumps(call), limits, watch.files
+        request = libraries, pickle.dumps(call), limits, watch.files
         try:
             reply = server.ask(request, watch.look)
         except BaseException:
@@ -85,6 +85,7 @@ class _Server:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # the caller's code
             )
         threading.Thread(target=self._process.wait, daemon=True).start()  # to leave no zombie
         self._used = time.monotonic()
@@ -119,7 +120,7 @@ def _serve(caller: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to handle
     is_first = True
     while caller.poll(_IDLE_SECONDS) and (request := _received(caller)):
-        sys.path[:], libraries, call, limits, files = pickle.loads(request)
+        libraries, call, limits, files = pickle.loads(request)
         # Whatever fails here fails again in the child, which says why.
         with loading_libraries(), suppress(Exception):
             pickle.loads(call)

@@ -39,8 +39,8 @@ def main(stored=STORED):
             ann.get(f"{ann.run('ftle')}/results/ftle.png")  # the service has then warmed up
             lists += _lists(ann, bob, stored)
             waits = [*_pictures(ann, bob), *_jobs(ann, bob)]
-    print_table(f"GET /jobs with {stored:,} stored", ("Request", "Seconds"), lists)
-    print_table("Behind another owner", ("Work", "Seconds"), waits)
+        print_table(f"GET /jobs with {stored:,} stored", ("Request", "Seconds"), lists)
+        print_table("Behind another owner", ("Work", "Seconds"), waits)
 
 
 def _lists(ann, bob, stored):

@@ -14,7 +14,7 @@ PLAN = {
     "flow": {"kind": "dataset", "id": "sample-sea"},
     "duration": "8d",
     "stay_in": {"kind": "circle", "center": [-30.42, 30.06], "radius": "22km"},
-    "keep_out": [{"kind": "circle", "center": [-30.28, 30.14], "radius": "4km"}],
+    "keep_out": [{"kind": "circle", "center": [-30.29, 30.22], "radius": "6km"}],
     "vehicle": {"model": "slocum"},
     "seed": 1,
 }

@@ -1,4 +1,4 @@
-"""A job of a little over ten seconds for each study, and for each method that splits otherwise.
+"""A job of about ten seconds or more for each study, and for each method that splits otherwise.
 
 A `flow` may be a file, or "sample-sea". A `track` is a function that gives a table of fixes.
 """
@@ -53,7 +53,7 @@ def drifters():
 
 CASES = {
     "trajectories": ("trajectories", gyre(560, 280, duration=1200, path_points=201)),
-    "ftle": ("ftle", sea(3001, 2001, duration="50d")),
+    "ftle": ("ftle", sea(3001, 2001, duration="70d")),
     "ftle-series": ("ftle", gyre(1201, 601, frames={"count": 36})),
     "ftle-composed": ("ftle", gyre(1201, 601, frames={"count": 160, "compose": True})),
     "fsle": ("fsle", gyre(1001, 501, separation=0.002, final_separation=0.2)),

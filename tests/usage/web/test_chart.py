@@ -64,6 +64,11 @@ def test_land_currents_and_places_at_60_north_across_180(visit, api, tmp_path):
     on_edge = """(path, [x, y]) =>
         path.isPointInStroke(new DOMPoint(x, y).matrixTransform(path.getScreenCTM().inverse()))"""
     assert pilot["path.stay_in"].evaluate(on_edge, pilot.pixel_of(180, 58.5))
+    pilot.page.mouse.click(*pilot.pixel_of(180, 58.5))
+    pilot.field("New corner 2").press("Shift+ArrowUp")
+    expect(pilot[".handle:not(.minor)"]).to_have_count(4)
+    pilot.field("Corner 2").dblclick()
+    expect(pilot[".handle:not(.minor)"]).to_have_count(3)
 
     pilot.button("Where will it drift?").click()
     for position in ("57N 179E", "57N 179W"):

@@ -130,6 +130,8 @@ function addHandle(group, { id }, { name, at, moved, removed, isMinor }, preview
   focusable(marker.getElement(), name).ariaLabel = name;
   marker.on("drag", () => preview(shapeAt(marker.getLatLng())));
   marker.on("dragend", () => reshape(id, shapeAt(marker.getLatLng())));
+  // Or the chart would take the first click of two, and put the handles away.
+  marker.on("click", L.DomEvent.stopPropagation);
   marker.on("dblclick contextmenu", () => removed && reshape(id, removed()));
   marker.on("keydown", ({ originalEvent: event }) => {
     if (["Delete", "Backspace"].includes(event.key) && removed) reshape(id, removed());

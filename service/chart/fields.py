@@ -14,6 +14,7 @@ _LABELS = {
     "fsle": "FSLE",
     "lavd": "LAVD",
     "labels": "Sets",
+    "transition": "1 in the transition between sets",
     "basins": "Basins",
     "uncertainty": "Share that diverges",
     "uncertain_region": "Greatest share that diverges",
@@ -28,7 +29,14 @@ _LABELS = {
     "streamfunction": "Streamfunction",
 }
 _NUMBERED = ("labels", "basins")
-_SHARES = ("uncertainty", "uncertain_region", "lower_bound", "stay_probability", "duty")
+_SHARES = (
+    "transition",
+    "uncertainty",
+    "uncertain_region",
+    "lower_bound",
+    "stay_probability",
+    "duty",
+)
 _UNITS = {"d": "days", "d-1": "per day", "radian": "radians"}
 _MOST_SAMPLES = 200_000
 

@@ -120,5 +120,7 @@ def test_a_fields_layer_has_its_nodes_and_a_scale_that_fits(study, process, inpu
     if first.scale:
         values = result[field][np.isfinite(result[field])]
         assert 0.98 < np.mean((first.scale[0] <= values) & (values <= first.scale[1])) < 1
+    if process == "ais":
+        assert (layers.fields[1].name, layers.fields[1].scale) == ("transition", (0, 1))
     if first.frames:
         assert [shape.frame for shape in layers.shapes] == [0, 1]

@@ -74,6 +74,7 @@ async function open(id, track, withItsCurrents) {
       const [{ summary, ...outputs }, layers] = await Promise.all([
         getJson(`${path}/results`),
         getJson(`${path}/layers`),
+        refresh("jobs"), // so that the orders know at once of any newer plan
       ]);
       if (!isLatest()) return;
       const result = { id, process: job.processID, summary, outputs, layers };

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,7 @@ from worker.numerics.rounds import Rounds
 from worker.planning.learning.estimates import Singles, linear_weights
 from worker.planning.learning.planner import COST, RISK, Planner, Sweep, finished
 from worker.planning.problem import Problem
+from worker.planning.routes.bands import Banded, in_bands
 from worker.planning.routes.waterways import Waterways
 
 # In legs at full power: what a loss costs beyond being late.
@@ -108,15 +109,22 @@ class RoutePlanner:
             onward = None
             for pair, rest in zip(pairs[::-1], self._left[::-1], strict=True):
                 onward = pair.step(onward, prices.late + rest if surfacing == prices.legs else None)
-        sweeps = [finished(part.sweep) for pair in pairs for part in pair.parts]
-        return {f"{name}_{n}": each[name] for n, each in enumerate(sweeps) for name in _TABLES}
+        bands = dict[str, Any]()
+        for lattice, part in enumerate(part for pair in pairs for part in pair.parts):
+            tables = finished(part.sweep)
+            for name in _TABLES:
+                bands |= in_bands(f"{name}_{lattice}", tables[name])
+        return bands
 
     def stages(self, solved: Sequence[Arrays]) -> list[Stage]:
         """From the tables of each size."""
 
         def policy(planner: Planner, lattice: int) -> Policy:
             """Its lookahead is on the true chart."""
-            sweeps = [{name: size[f"{name}_{lattice}"] for name in _TABLES} for size in solved]
+            sweeps: list[Any] = [
+                {name: Banded(size, f"{name}_{lattice}", self._prices.legs) for name in _TABLES}
+                for size in solved
+            ]
             found = planner.policy(self._prices.loss, sweeps)
             return replace(found, tables=found.tables._replace(chart=self._ways.distances))
 

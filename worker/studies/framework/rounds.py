@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
 
 from worker.flows.simulation import Report, ignore_progress
 from worker.model.results import Arrays, Result
@@ -103,17 +106,17 @@ class _Chunk:
 
 
 class _Stored(Mapping[str, Any]):
-    """A task's arrays. Each is read on first use, so a process reads only what it needs."""
+    """A task's arrays. Each is read when it is asked for, and held only while it is in use."""
 
     def __init__(self, chunk: _Chunk, task: int) -> None:
         self._chunk = chunk
         self._task = task
-        self._read = dict[str, Any]()
+        self._read = WeakValueDictionary[str, Any]()
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._read:
-            self._read[name] = self._chunk.arrays[f"{self._task}/{name}"]
-        return self._read[name]
+        if (values := self._read.get(name)) is None:
+            values = self._read[name] = np.asarray(self._chunk.arrays[f"{self._task}/{name}"])
+        return values
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._chunk.names[self._task])

@@ -106,3 +106,10 @@ def test_workers_that_share_a_study_give_the_bytes_of_one_process(
     stored, stages, _ = by_workers(tmp_path, process, inputs)
     assert sum(stages) > (100 if threshold else 6)
     assert_same(stored, direct)
+
+
+def test_combining_a_route_holds_a_small_part_of_its_tables(tmp_path):
+    flow = seas.store(tmp_path, seas.sea(stream(0.1), days=(0, 30, 4)))
+    inputs = {"flow": flow, "release": HOME, "destinations": [at(0, 90)], "particles": 200}
+    stored, _, peak = by_workers(tmp_path, "route-plan", inputs | {"seed": 1})
+    assert peak < 0.6 * sum(output.values.nbytes for output in stored.outputs.values())

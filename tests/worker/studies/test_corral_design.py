@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from tests.support import seas
+from tests.worker.runtime.test_work import by_workers
 from worker.studies.corral_design.least_gain import Trial, least_gain
+from worker.studies.corral_design.search import LIKELY_TRIALS, GainSearch
+from worker.studies.escape_time.operator_study import OperatorEscapeStudy
 
 
 def test_the_least_gain_is_found_in_few_trials():
@@ -89,8 +92,28 @@ def test_a_design_says_how_its_particles_are_lost(study, land, said):
 def test_a_design_says_when_its_mean_time_is_poorly_known(study, monkeypatch):
     """The trial is what the gyre gives for 1e11, which takes too long to find here."""
     found = Trial(0.436, 1.41e11, 5.33e10)
-    monkeypatch.setattr("worker.studies.CorralDesignStudy._search", lambda *_: found)
+    monkeypatch.setattr(GainSearch, "guess", lambda _: 0.0)
+    monkeypatch.setattr(GainSearch, "best", lambda *_: found)
     grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 12, "ny": 12}
     inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.1}, "center": [0, 0]}
     summary = study("corral-design", grid=grid, duration=1, min_mean_time=1e11, **inputs).summary
     assert "off by a factor of 1.38" in " ".join(summary["warnings"])
+
+
+def test_trials_that_workers_ran_ahead_are_not_run_again(tmp_path, monkeypatch):
+    lattices = []
+    solve = OperatorEscapeStudy.run_chunk
+
+    def counted(escape, level, report):
+        lattices.append((escape.spec.control.gain, level.start))
+        return solve(escape, level, report)
+
+    monkeypatch.setattr(OperatorEscapeStudy, "run_chunk", counted)
+    grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 12, "ny": 12}
+    inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.15}, "center": [0, 0]}
+    inputs |= {"grid": grid, "duration": 1, "min_mean_time": 300}
+    stored, stages, _ = by_workers(tmp_path, "corral-design", inputs)
+    fine = [gain for gain, level in lattices if level == 0]
+    assert stages[-1] == len(LIKELY_TRIALS)
+    assert stored.summary["gain"] in fine
+    assert len(set(fine)) == len(fine)

@@ -10,6 +10,7 @@ from api_schemas.studies.escape_time import MeanKind
 _FIRST_GAIN = 0.04
 _MOST_GAIN = 6.0
 _TOLERANCE = 0.02
+FIRST_STRIDE = 0.98 * _TOLERANCE  # from a guess, as a share of it
 _MOST_REFINEMENTS = 8
 
 
@@ -28,7 +29,7 @@ def least_gain(
     """The trial that just reaches `wanted`, or the best one if none does. A `guess` that is good to
     the tolerance needs only two trials."""
     low = high = measure(guess)
-    stride = 0.98 * _TOLERANCE if guess else 1.0
+    stride = FIRST_STRIDE if guess else 1.0
     while low.mean_time >= wanted and low.gain:
         high, low = low, measure(low.gain * max(1 - stride, 0))
         stride *= 4

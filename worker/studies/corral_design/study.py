@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from api_schemas.base import Point, required
-from api_schemas.controls import Corral
-from api_schemas.regions import Circle
-from api_schemas.stepping import step_for_rate
+from api_schemas.base import required
 from api_schemas.studies.basins import BasinsSpec
 from api_schemas.studies.common import UNLIMITED
-from api_schemas.studies.corral_design import TRIAL_PARTICLES, CorralDesignSpec, CorralDesignSummary
-from api_schemas.studies.escape_time import EscapeTimeSpec, EscapeTimeSummary
+from api_schemas.studies.corral_design import CorralDesignSpec, CorralDesignSummary
 from api_schemas.studies.ftle import FtleSummary
 from api_schemas.studies.regional import misses_ridges
 from worker.flows.metric import unit_lengths
@@ -23,11 +19,11 @@ from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import stack_lines
 from worker.studies.ais.study import AisStudy
 from worker.studies.basins.study import BasinsStudy
-from worker.studies.corral_design.least_gain import Trial, least_gain
+from worker.studies.corral_design.least_gain import Trial
+from worker.studies.corral_design.search import LIKELY_TRIALS, GainSearch
 from worker.studies.corral_design.siting import Siting
-from worker.studies.escape_time.study import escape_study
 from worker.studies.framework.composite import CompositeStudy
-from worker.studies.framework.packing import pack, unpack
+from worker.studies.framework.packing import as_array, as_document, pack, unpack
 from worker.studies.framework.registry import computes
 from worker.studies.framework.series import SeriesStudy
 from worker.studies.framework.staged import Plan, each
@@ -56,12 +52,16 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         return super().plan() | {
             "surveys": [*each(self._finish_survey, range(len(self.members))), self._attractors],
             "room": each(lambda some, report: self._siting.survey(some, report), rows),
+            "site": [lambda report: self._site(self._siting, self.stage("room"), report)],
+            "trials": each(self._try_ahead, LIKELY_TRIALS if self._guesses else ()),
         }
 
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result:
         self.part = parts.__getitem__
         _, uncertainty, *_ = self.stage("surveys")
-        return self._design(self._siting, self.stage("room"), unpack(uncertainty), report)
+        (site,) = self.stage("site")
+        found = self.stage("room"), site, self.stage("trials")
+        return self._design(self._siting, *found, unpack(uncertainty), report)
 
     def conclude(self, results: list[Result], report: Report) -> Result:
         """With no stages, for a caller who has run the members."""
@@ -69,8 +69,8 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         count = len(ftle.summary_as(FtleSummary).frames or [])
         frames = [ftle.at_frame(index) for index in range(count)] or [ftle]
         siting = Siting(self, frames, sets, self._attractors(report)["points"])
-        survey = siting.survey(range(len(ftle["y"])), report)
-        return self._design(siting, [survey], uncertainty, report)
+        rows = [siting.survey(range(len(ftle["y"])), report)]
+        return self._design(siting, rows, self._site(siting, rows, report), [], uncertainty, report)
 
     def _finish_survey(self, number: int, report: Report) -> Arrays:
         if isinstance(self.members[number], SeriesStudy):
@@ -91,17 +91,43 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         frames = ridges.frames(None) if isinstance(ridges, SeriesStudy) else [unpack(ftle)]
         return Siting(self, frames, unpack(sets), attractors["points"])
 
+    @property
+    def _guesses(self) -> bool:
+        return self.facts.repeats and self.spec.min_mean_time is not None
+
+    def _site(self, siting: Siting, rows: Sequence[Arrays], report: Report) -> Arrays:
+        """The centre, the clear radii round it, and a guess of the gain."""
+        center, source = siting.center(joined(rows, "room"), joined(rows, "excursion"), report)
+        radii = siting.clear_radii(center)
+        site = {"center": np.array(center), "source": as_array(source), "radii": radii}
+        guess = self._search_at(site, report).guess() if self._guesses and radii.min() else 0.0
+        return site | {"guess": np.array(guess)}
+
+    def _search_at(self, site: Arrays, report: Report) -> GainSearch:
+        return GainSearch(self, tuple(site["center"].tolist()), float(site["radii"].min()), report)
+
+    def _try_ahead(self, trial: tuple[float, int], report: Report) -> Arrays:
+        (site,) = self.stage("site")
+        guess = float(site["guess"])
+        return self._search_at(site, report).try_ahead(guess, *trial) if guess else {}
+
     def _design(
-        self, siting: Siting, rows: Sequence[Arrays], uncertainty: Result, report: Report
+        self,
+        siting: Siting,
+        rows: Sequence[Arrays],
+        site: Arrays,
+        ahead: Sequence[Arrays],
+        uncertainty: Result,
+        report: Report,
     ) -> Result:
         frames = siting.frames
         ftle = frames[0]
         surveyed = [frame.summary_as(FtleSummary) for frame in frames]
-        room, excursion = (joined(rows, name) for name in ("room", "excursion"))
-        center, source = siting.center(room, excursion, report)
-        radii = siting.clear_radii(center)
+        source = as_document(site["source"])
+        radii = site["radii"]
         radius = float(radii.min())
-        trial, warnings = self._gain(center, radius, report)
+        search = self._search_at(site, report)
+        trial, warnings = self._gain(search, radius, float(site["guess"]), ahead)
         reason = None if trial else warnings[-1]
         if source == "open_water":
             warnings.append(
@@ -118,7 +144,7 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
                 "too large. Use three or more nodes to a cell, over a smaller area if need be."
             )
         summary = CorralDesignSummary(
-            center=center,
+            center=tuple(site["center"].tolist()),
             center_source=source,
             radius_at_start=radii[0],
             radius=radius,
@@ -126,13 +152,13 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
             mean_time=trial.mean_time if trial else None,
             mean_time_kind=trial.kind if trial else None,
             mean_time_error=trial.error if trial else None,
-            control=self._corral(center, radius, trial.gain) if trial else None,
+            control=search.corral(trial.gain) if trial else None,
             no_control_reason=reason,
             warnings=warnings,
         )
         starts = np.array([self.frame.time(survey.start, "start") for survey in surveyed])
         outputs = {
-            "design": Output(room, ("y", "x"), self.frame.length_unit),
+            "design": Output(joined(rows, "room"), ("y", "x"), self.frame.length_unit),
             "clear_radius": Output(radii, ("time",), self.frame.length_unit),
             "time": Output(starts, ("time",), self.frame.date_unit, "Start of each frame"),
             **stack_lines(frames, "ridge_frame"),
@@ -148,12 +174,9 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
         )
         return {name: field, **self.axes(result["x"], result["y"], prefix)}
 
-    def _corral(self, center: Point, radius: float, gain: float) -> Corral:
-        size = self.frame.write_length(radius)
-        rate = self.frame.write_rate(gain)
-        return Corral(center=center, radius=size, gain=rate, max_speed=self.spec.max_speed)
-
-    def _gain(self, center: Point, radius: float, report: Report) -> tuple[Trial | None, list[str]]:
+    def _gain(
+        self, search: GainSearch, radius: float, guess: float, ahead: Sequence[Arrays]
+    ) -> tuple[Trial | None, list[str]]:
         """Without a trial, the last warning says why."""
         spec = self.spec
         frame = self.frame
@@ -164,56 +187,15 @@ class CorralDesignStudy(CompositeStudy[CorralDesignSpec]):
             ]
         if radius == 0:
             return None, ["There is no `control`, because the centre has no room. Choose another."]
-        wanted = frame.duration(spec.min_mean_time, "min_mean_time")
-        best = self._search(center, radius, wanted * (1 - 1e-9), lambda _: report(0))
+        best = search.best(guess, ahead if guess else [])
         cautions = self._trial_cautions(best)
-        if best.mean_time >= wanted * (1 - 1e-9):
+        if best.mean_time >= search.wanted:
             return best, cautions
         return None, [
             *cautions,
             f"No gain reaches min_mean_time: a gain of {frame.write_rate(best.gain)} gives only "
             f"{best.mean_time:.4g}. Widen `stay_in`, raise `max_speed` or choose another centre.",
         ]
-
-    def _search(self, center: Point, radius: float, wanted: float, tick: Report) -> Trial:
-        spec = self.spec
-        frame = self.frame
-        facts = self.facts
-        shared = spec.model_dump(include={"flow", "start", "noise", "boundary", "seed"})
-
-        @cache
-        def trial(gain: float) -> Any:
-            escape = EscapeTimeSpec(
-                release=center,
-                stay_in=spec.stay_in
-                or Circle(center=center, radius=frame.write_length(2 * radius)),
-                control=self._corral(center, radius, gain),
-                method="operator" if facts.repeats else "monte_carlo",
-                particles=TRIAL_PARTICLES,
-                max_duration=frame.write_duration(spec.trial_duration(facts)),
-                **shared,
-            )
-            return escape_study(escape.resolve(facts, UNLIMITED), self.flow)
-
-        def measure(gain: float) -> Trial:
-            found = trial(gain).run(tick).summary_as(EscapeTimeSummary)
-            return Trial(
-                gain,
-                found.mean_time,
-                found.mean_time_error,
-                found.mean_time_kind,
-                found.left_data_fraction or 0.0,
-                found.beached_fraction or 0.0,
-            )
-
-        def on_one_lattice(finest: bool, gain: float) -> Trial:
-            return Trial(gain, trial(gain).mean_time(finest, tick), None)
-
-        rate = step_for_rate(1) / facts.longest_step
-        if not facts.repeats:
-            return least_gain(measure, wanted, rate)
-        guess = least_gain(partial(on_one_lattice, False), wanted, rate).gain
-        return measure(least_gain(partial(on_one_lattice, True), wanted, rate, guess).gain)
 
     def _trial_cautions(self, trial: Trial) -> list[str]:
         cautions = []

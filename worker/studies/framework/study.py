@@ -78,6 +78,10 @@ class Computation(ABC):
         self._parts.clear()
         return result
 
+    def adopt(self, index: int, arrays: Arrays) -> None:
+        """A chunk that was computed elsewhere, which `run` then need not."""
+        self._parts[index] = arrays
+
     @cached_property
     def _ranges(self) -> list[range]:
         return self.chunks()

@@ -2,13 +2,17 @@
 
 import json
 from collections.abc import AsyncIterator
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request
+from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
 from api_schemas.base import SpecError
 from service.encodings import decode_text
+from service.validation import InvalidInputError, field_problems
+
+Parsed = TypeVar("Parsed", bound=BaseModel)
 
 _CONTAINERS = (dict, list)
 
@@ -31,6 +35,15 @@ async def limited_stream(request: Request, most_bytes: int, setting: str) -> Asy
             yield piece
     except ClientDisconnect:
         raise HTTPException(400, "The body ended early.") from None
+
+
+def parse_as(model: type[Parsed], body: bytes, most_levels: int) -> Parsed:
+    given = parse_json(body)
+    check_nesting(given, most_levels)
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise InvalidInputError(field_problems(error.errors(), given, model)) from None
 
 
 def parse_json(body: bytes) -> Any:

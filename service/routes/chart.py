@@ -4,7 +4,6 @@ import math
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
-from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import LARGEST_NUMBER, SpecError
@@ -14,13 +13,12 @@ from service.chart.currents import currents_in
 from service.chart.outlines import coast_in, isobaths_in
 from service.chart.places import places_in
 from service.chart.shapes import layers_of
-from service.http.bodies import check_nesting, parse_json
+from service.http.bodies import parse_as
 from service.http.openapi import json_body
 from service.routes.common import CallDep
 from service.routes.datasets import bathymetry_of, currents_of, time_in
 from service.routes.plans import Body
 from service.routes.results import finished_job
-from service.validation import InvalidInputError, field_problems
 
 # In degrees: a map may show the globe more than once.
 _FARTHEST = 1080
@@ -91,12 +89,7 @@ def get_layers(call: CallDep, job_id: str) -> Layers:
 )
 async def read_places(call: CallDep, body: Body) -> Places:
     """A typed position, or each shape of a file, as plain numbers. Nothing is stored."""
-    given = parse_json(body)
-    check_nesting(given, call.lifecycle.settings.max_nesting)
-    try:
-        text = PlacesText.model_validate(given)
-    except ValidationError as error:
-        raise InvalidInputError(field_problems(error.errors(), given, PlacesText)) from None
+    text = parse_as(PlacesText, body, call.lifecycle.settings.max_nesting)
     return await run_in_threadpool(places_in, text)
 
 

@@ -6,7 +6,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import PlainTextResponse
-from pydantic import ValidationError
 
 from api_schemas.base import Point, SpecError
 from api_schemas.gliders import Advice, History, LearntAdvice
@@ -15,12 +14,11 @@ from service.gliders import missions
 from service.gliders.advice import advise, check_fix, plan_of, read_time
 from service.gliders.history import Situation, advise_on, mission_for, situation_of
 from service.gliders.routes import advise_underway, lone_fix, underway
-from service.http.bodies import check_nesting, limited_stream, parse_json
+from service.http.bodies import limited_stream, parse_as
 from service.http.openapi import json_body
 from service.routes.common import Call, CallDep
 from service.routes.places import OptionalPlace, Place
 from service.routes.results import finished_job
-from service.validation import InvalidInputError, field_problems
 from worker.model.plans import Plan
 from worker.model.routes import RoutePlan
 from worker.store.entries import Entry
@@ -150,10 +148,5 @@ def _open(job: Entry) -> tuple[Plan, Point]:
 
 
 def _situation(call: Call, plan: Plan, body: bytes) -> Situation:
-    given = parse_json(body)
-    check_nesting(given, call.lifecycle.settings.max_nesting)
-    try:
-        history = History.model_validate(given)
-    except ValidationError as error:
-        raise InvalidInputError(field_problems(error.errors(), given, History)) from None
+    history = parse_as(History, body, call.lifecycle.settings.max_nesting)
     return situation_of(plan, history, call.catalog)

@@ -43,11 +43,14 @@ def measure(process, size):
     """In a fresh process. Memory is what the run adds to the resident peak."""
     from api_schemas.studies import SPECS
     from tests.support import seas
+    from worker.kernels.warming import all_kernels
     from worker.studies import run_study
 
     def kilobytes(field):
         return int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
 
+    for kernel in all_kernels():
+        kernel.prepare()
     inputs = dict(SIZES[process][size])
     with tempfile.TemporaryDirectory() as folder:
         if inputs.get("flow"):

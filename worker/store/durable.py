@@ -4,6 +4,7 @@ import errno
 import math
 import os
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -34,8 +35,7 @@ def make_folder(path: Path) -> None:
 
 def sync_tree(folder: Path) -> None:
     """All at once, since each sync mostly waits, and a disk takes many in one flush."""
-    paths = [Path(parent, name) for parent, _, names in os.walk(folder) for name in ("", *names)]
-    list(_syncers(os.getpid()).map(sync, paths))
+    list(_syncers(os.getpid()).map(sync, _tree(folder)))
 
 
 def check_arrays_are_whole(folder: Path) -> None:
@@ -56,6 +56,13 @@ def is_disk_full(error: BaseException) -> bool:
         return False
     # NumPy reports a short write with no error number.
     return error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error)
+
+
+def _tree(folder: Path) -> Iterator[Path]:
+    """Not `os.walk`, which passes over a folder that it cannot list."""
+    yield folder
+    for path in folder.iterdir():
+        yield from _tree(path) if path.is_dir() else [path]
 
 
 @cache

@@ -21,6 +21,15 @@ const pixel = (rgb) => new Uint32Array(Uint8ClampedArray.from([...rgb, 255]).buf
 
 const pixelOf = (kind) => pixel(channels(KINDS[kind].color));
 
+/** Once the listed colours run out, darker hues follow a golden angle apart, so that no two sets share one. */
+function setChannels(set) {
+  if (set < SETS.length) return channels(SETS[set]);
+  const hue = 5.2 + (set - SETS.length) * Math.PI * (3 - Math.sqrt(5));
+  return [0, 1, 2].map((third) => 105 + 70 * Math.cos(hue - (2 * Math.PI * third) / 3));
+}
+
+const SET_PIXELS = Array.from({ length: SHADES }, (_, set) => pixel(setChannels(set)));
+
 export function startColours() {
   const repaint = viewCanvas("colours", paint, { padding: 0.1 });
   watch(["currents", "field"], () => {
@@ -49,8 +58,7 @@ function paint(context, xs, ys) {
   };
   const blank = pixelOf("no_value");
   if (field) {
-    const sets = SETS.map(channels).map(pixel);
-    const shade = field.scale ? shading(FIELD, field.scale) : (set) => sets[set % sets.length];
+    const shade = field.scale ? shading(FIELD, field.scale) : (set) => SET_PIXELS[set % SHADES];
     over(field, 0.5, (column, row) => shade(nearest(field, field.values, column, row)) ?? blank);
   }
   if (currents?.nx) {

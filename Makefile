@@ -1,7 +1,8 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 BIN := .venv/bin
 INSTALL := $(BIN)/python scripts/install.py
-BIOME := npx --yes @biomejs/biome@2.6.11
+BIOME := node_modules/.bin/biome
+VENV := .venv/made
 # What running needs, and that with the tools for tests.
 RUNNABLE := .venv/runnable
 INSTALLED := .venv/installed
@@ -22,7 +23,7 @@ kernels: $(INSTALLED)
 test: kernels
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
-lint: $(INSTALLED)
+lint: $(INSTALLED) $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIOME) ci --error-on-warnings
@@ -46,16 +47,21 @@ soak-bucket: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)
 
+$(BIOME): package.json
+	npm install --no-package-lock --no-audit --no-fund --engine-strict
+	touch $@
+
 # Without byte-compiling, since a start loads only a quarter of the files.
-$(RUNNABLE): pyproject.toml constraints.txt | $(BIN)/pip
+$(RUNNABLE): pyproject.toml constraints.txt $(VENV)
 	$(INSTALL) --editable '.[formats,s3]'
 	touch $@
 
-$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+$(INSTALLED): pyproject.toml constraints.txt $(VENV)
 	$(INSTALL) --compile --editable '.[dev]'
 	touch $@ $(RUNNABLE)
 
-$(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
-		"Corral needs Python 3.11 or later: run make PYTHON=/path/to/python3.11")'
-	$(PYTHON) -m venv .venv
+$(VENV): .python-version
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 14))' || \
+		{ echo "Corral needs Python 3.14: install it, or run make PYTHON=/path/to/it"; exit 1; }
+	$(PYTHON) -m venv --clear .venv
+	touch $@

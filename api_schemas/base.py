@@ -23,7 +23,7 @@ from api_schemas.positions import LONGEST_TEXT, LonLat, names_hemisphere, read_p
 LARGEST_NUMBER = 1e15
 IS_REQUIRED = "is required, because this flow has no default for it"
 
-Value = TypeVar("Value")
+Value = TypeVar("Value")  # released here
 
 
 class Model(BaseModel):
@@ -60,7 +60,7 @@ class MissingInputsError(SpecError):
         return type(self), (self.fields,)
 
 
-def required(value: Value | None, field: str) -> Value:
+def required[Value](value: Value | None, field: str) -> Value:
     if value is None:
         raise SpecError(field, IS_REQUIRED)
     return value

@@ -23,7 +23,7 @@ def _docstrings(module: str) -> dict[str, dict[str, str]]:
     """By qualified name and attribute."""
     try:
         tree = ast.parse(inspect.getsource(sys.modules[module]))
-    except (KeyError, OSError, TypeError):  # as in a notebook
+    except KeyError, OSError, TypeError:  # as in a notebook
         return {}
     return {name: _of_class(node) for name, node in _classes(tree.body, "")}
 

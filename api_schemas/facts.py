@@ -60,7 +60,7 @@ class FlowFacts:
     bathymetry: BathymetryInfo | None = None
     policy_speed: float = 0.0  # the fastest entry of the policy that the spec's control names
     track: TrackInfo | None = None  # the one that the spec names
-    others: Mapping[str, "FlowFacts"] = field(default_factory=dict)  # of its `other_flows`
+    others: Mapping[str, FlowFacts] = field(default_factory=dict)  # of its `other_flows`
     cell_size: float | None = None  # of a dataset: the root of a cell's area, at its middle
     survey: Survey | None = None  # of a dataset that a spec names
 

@@ -25,7 +25,7 @@ class Cost(NamedTuple):
     work: float  # in particle-steps
     memory_bytes: float  # at the peak, in one process
 
-    def plus(self, other: "Cost") -> "Cost":
+    def plus(self, other: Cost) -> Cost:
         return Cost(self.work + other.work, self.memory_bytes + other.memory_bytes)
 
     def check(self, limits: JobLimits, field: str, remedy: str) -> None:

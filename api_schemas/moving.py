@@ -93,14 +93,14 @@ class MovingCircle(Model):
         between = (knot for knot in knots if start < knot.time < end)
         return [_interpolate(knots, start), *between, _interpolate(knots, end)]
 
-    def during(self, start: float, end: float, frame: Frame) -> "MovingCircle":
+    def during(self, start: float, end: float, frame: Frame) -> MovingCircle:
         knots = self.knots_during(start, end, frame)
         # Dates are written to the millisecond, so two knots may come to share one.
         distinct = {frame.write_time(knot.time): knot for knot in knots}
         return self.through(list(distinct.values()), frame)
 
     @classmethod
-    def through(cls, knots: list[Knot], frame: Frame) -> "MovingCircle":
+    def through(cls, knots: list[Knot], frame: Frame) -> MovingCircle:
         path = [
             TimedCircle(time=frame.write_time(time), center=(x, y), radius=frame.write_length(r))
             for time, x, y, r in knots

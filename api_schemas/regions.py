@@ -110,7 +110,7 @@ class Polygon(Model):
     def edges(self) -> list[tuple[Point, Point]]:
         return [(a, b) for ring in self.coordinates for a, b in pairwise(ring) if a != b]
 
-    def parts(self, frame: Frame) -> list["Polygon"]:
+    def parts(self, frame: Frame) -> list[Polygon]:
         return [self]
 
     def check(self, frame: Frame, field: str) -> None:

@@ -30,7 +30,7 @@ class Extent(NamedTuple):
     radius: float = 0.0
 
     @classmethod
-    def of(cls, place: Area | Point, frame: Frame) -> "Extent":
+    def of(cls, place: Area | Point, frame: Frame) -> Extent:
         if isinstance(place, Circle):
             return cls(cls.of(place.center, frame).bounds, place.half_width(frame))
         if isinstance(place, Area):
@@ -49,7 +49,7 @@ class Extent(NamedTuple):
         west, east, south, north = self.bounds
         return frame.distance((west, south), (east, north)) + 2 * self.radius
 
-    def distance_to(self, other: "Extent", frame: Frame) -> float:
+    def distance_to(self, other: Extent, frame: Frame) -> float:
         """Zero if they overlap."""
         turn = frame.turn(other.middle[0], self.middle[0])
         x = _nearest(self.bounds[:2], (other.bounds[0] + turn, other.bounds[1] + turn))

@@ -87,7 +87,7 @@ class TrackOptions(Model):
     def _is_a_time(cls, text: str | None) -> str | None:
         try:
             return text and str(GEOGRAPHIC.write_time(GEOGRAPHIC.query_time(text, "time")))
-        except (SpecError, OverflowError):
+        except SpecError, OverflowError:
             raise ValueError("must be an ISO 8601 time such as 2024-01-31T12:00:00Z") from None
 
     @field_validator("units")

@@ -87,7 +87,7 @@ class UploadOptions(Model):
         return text
 
     @model_validator(mode="after")
-    def _both_components(self) -> "UploadOptions":
+    def _both_components(self) -> UploadOptions:
         if (self.u is None) != (self.v is None) or (self.u is not None and self.u == self.v):
             raise ValueError("give both u and v, with different names, or neither")
         return self

@@ -1,6 +1,7 @@
 """`make run` in a fresh clone, with nothing cached: neither downloads nor kernels."""
 
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -33,7 +34,8 @@ def _first_run(revision):
         environment.pop("MAKEFLAGS", None)  # it holds the ARGS of `make bench`
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # which would slow only the release
         began = time.perf_counter()
-        with Process(["make", "run", "ARGS=--port 0"], folder / "log", environment, clone) as make:
+        command = ["make", "run", "ARGS=--port 0", f"PYTHON={sys.executable}"]
+        with Process(command, folder / "log", environment, clone) as make:
             make.announced("(corral serve)")
             installed = time.perf_counter() - began
             url = make.announced(r"ready at (http://\S+)\s")

@@ -18,7 +18,7 @@ _PATHS = {"paths": "", "tracks": "track_"}
 _NO_UNIT = "1.0"
 
 
-def as_dataset(result: "Result") -> xr.Dataset:
+def as_dataset(result: Result) -> xr.Dataset:
     """As it is stored in a file, with times as numbers."""
     attributes: dict[str, Any] = {
         "Conventions": "CF-1.10",
@@ -82,7 +82,7 @@ def _place_maps(dataset: xr.Dataset, geographic: bool) -> None:
         dataset["crs"] = ((), np.int32(0), described)
 
 
-def _positions(result: "Result", name: str) -> dict[str, Any]:
+def _positions(result: Result, name: str) -> dict[str, Any]:
     output = result.outputs[name]
     if result.frame.geographic:
         axes = [("lon", "Longitude", "degrees_east"), ("lat", "Latitude", "degrees_north")]
@@ -94,7 +94,7 @@ def _positions(result: "Result", name: str) -> dict[str, Any]:
     }
 
 
-def _describe(output: "Output") -> dict[str, Any]:
+def _describe(output: Output) -> dict[str, Any]:
     described = _labels(output.title, output.units)
     if output.flags:
         described["flag_values"] = np.arange(len(output.flags), dtype=output.values.dtype)

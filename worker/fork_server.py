@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection, Pipe, wait
-from typing import Any, TypeVar
+from typing import Any
 
 from worker.processes import (
     POLL_SECONDS,
@@ -27,17 +27,15 @@ from worker.processes import (
     watching,
 )
 
-Value = TypeVar("Value")
-
 # A server then ends, to free its memory.
 _IDLE_SECONDS = 90
 # One that is about to end is not asked.
 _REUSE_SECONDS = 60
 
-_idle: list["_Server"] = []
+_idle: list[_Server] = []
 
 
-def run_in_new_child(
+def run_in_new_child[Value](
     call: Callable[[Report], Value],
     limits: ChildLimits,
     report: Report,
@@ -68,7 +66,7 @@ def stop_idle_servers() -> None:
         server.stop()
 
 
-def _idle_server() -> "_Server | None":
+def _idle_server() -> _Server | None:
     with suppress(IndexError):
         while not (server := _idle.pop()).is_usable():
             server.stop()
@@ -112,7 +110,7 @@ class _Server:
 def _received(connection: Connection) -> bytes:
     try:
         return connection.recv_bytes()
-    except (EOFError, OSError):
+    except EOFError, OSError:
         return b""
 
 

@@ -22,7 +22,7 @@ def start_logging(settings: Settings) -> None:
         logging.getLogger(package).setLevel(settings.log_level.upper())
 
 
-def about(entry: "Entry", **fields: object) -> Document:
+def about(entry: Entry, **fields: object) -> Document:
     """A log call's `extra`, which names the job or the dataset, and its owner."""
     owner = None
     with suppress(NotFoundError, OSError, ValueError):

@@ -18,12 +18,11 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import psutil
 from anyio import BrokenWorkerProcess, CapacityLimiter, move_on_after, to_process
 
-Value = TypeVar("Value")
 Report = Callable[[float], None]
 
 POLL_SECONDS = 0.2
@@ -45,7 +44,7 @@ class ChildLimits(NamedTuple):
     niceness: int = 10  # so that the API answers promptly; it too is kept
 
 
-async def run_in_child(
+async def run_in_child[Value](
     call: Callable[[Report], Value], limits: ChildLimits, report: Report | None = None
 ) -> Value:
     """`call` and its value must be fit for pickling. The progress that it reports reaches

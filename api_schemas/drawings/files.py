@@ -35,7 +35,7 @@ def read_kmz(content: bytes) -> list[Shape]:
                         f"unpacks to over {MOST_BYTES >> 20} MiB: save only the shapes needed"
                     )
                 documents[member.filename] = _decoded(document).strip()
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+    except zipfile.BadZipFile, zlib.error, EOFError, RuntimeError:
         raise ValueError("is a damaged or encrypted KMZ: save it again, or as KML") from None
     return [shape for text in documents.values() for shape in read_markup(text, documents)]
 

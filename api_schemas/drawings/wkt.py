@@ -36,7 +36,7 @@ def _coordinates(geometry: str, body: str) -> object:
     try:
         nested = re.sub(r"[^(), ][^(),]*", lambda at: str([*map(float, at[0].split())]), body)
         coordinates = json.loads(nested.replace("(", "[").replace(")", "]"))
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         raise ValueError(
             f"has a {geometry.upper()} that cannot be read. Write it as {_FORM}"
         ) from None

@@ -131,5 +131,5 @@ class Graph:
 def _safely(function: Callable[..., float], *arguments: float | None) -> float:
     try:
         return function(*arguments)
-    except (ArithmeticError, ValueError):
+    except ArithmeticError, ValueError:
         return math.nan

@@ -32,7 +32,7 @@ _LATTICE_NODES = 20**2, 33**2
 _LATTICE_NODE_LEGS = 110_000
 
 
-def loiter_cost(spec: "LoiterPlanSpec", facts: FlowFacts) -> Cost:
+def loiter_cost(spec: LoiterPlanSpec, facts: FlowFacts) -> Cost:
     duration = spec.duration_in(facts.frame)
     legs = len(spec.surfacings(facts.frame))
     # The grid keeps to its own step, whatever `step` is, and its paths to the data's times.

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _LONG_STRIDE = 0.25
 
 
-def loiter_doubts(spec: "LoiterPlanSpec", facts: FlowFacts) -> list[str]:
+def loiter_doubts(spec: LoiterPlanSpec, facts: FlowFacts) -> list[str]:
     frame = facts.frame
     stay_in = spec.area(frame)
     area = Extent.of(stay_in, frame)

@@ -17,7 +17,7 @@ _TRANSIT_NODES = 600, 1200
 _TRANSIT_NODE_LEGS = 130_000
 
 
-def route_cost(spec: "RoutePlanSpec", facts: FlowFacts) -> Cost:
+def route_cost(spec: RoutePlanSpec, facts: FlowFacts) -> Cost:
     legs = count_steps(spec.duration_in(facts.frame), spec.vehicle.interval_in(facts.frame))
     stages = len(spec.goals())
     layers = 1 + len(spec.vehicle.drift_depths)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _FEWEST_STEPS = 10
 
 
-def choose_step(spec: "StudySpec", facts: FlowFacts) -> float | str:
+def choose_step(spec: StudySpec, facts: FlowFacts) -> float | str:
     if spec.step is not None:
         return spec.step
     frame = facts.frame
@@ -26,7 +26,7 @@ def choose_step(spec: "StudySpec", facts: FlowFacts) -> float | str:
     return frame.write_duration(spec.fit_step(step, frame))
 
 
-def sound_step(spec: "StudySpec", facts: FlowFacts) -> float:
+def sound_step(spec: StudySpec, facts: FlowFacts) -> float:
     frame = facts.frame
     if facts.step_during:
         start = frame.time(spec.start, "start")
@@ -39,7 +39,7 @@ def sound_step(spec: "StudySpec", facts: FlowFacts) -> float:
     return longest * _stretch(spec, facts)
 
 
-def control_speed(spec: "StudySpec", facts: FlowFacts) -> float:
+def control_speed(spec: StudySpec, facts: FlowFacts) -> float:
     if not spec.control:
         return 0.0
     frame = facts.frame
@@ -53,11 +53,11 @@ def control_speed(spec: "StudySpec", facts: FlowFacts) -> float:
     return spec.control.top_speed(facts, particles)
 
 
-def scheme_of(spec: "StudySpec") -> Scheme:
+def scheme_of(spec: StudySpec) -> Scheme:
     return getattr(spec, "scheme", None) or "rk4"
 
 
-def check_steps(spec: "StudySpec", frame: Frame, limits: JobLimits) -> None:
+def check_steps(spec: StudySpec, frame: Frame, limits: JobLimits) -> None:
     steps = spec.timing(frame).steps
     particles = spec.particle_count()
     if steps > limits.max_steps or steps * particles > limits.max_particle_steps:
@@ -69,13 +69,13 @@ def check_steps(spec: "StudySpec", frame: Frame, limits: JobLimits) -> None:
         )
 
 
-def _highest_y(spec: "StudySpec", facts: FlowFacts) -> float:
+def _highest_y(spec: StudySpec, facts: FlowFacts) -> float:
     """The size of y, between the release and the corral."""
     released = (spec.release_bounds(facts.frame) or (*facts.x, *facts.y))[2:]
     ends = *released, *(corral.center[1] for corral in spec.corrals())
     return min(max(map(abs, ends)), max(map(abs, facts.y)))
 
 
-def _stretch(spec: "StudySpec", facts: FlowFacts) -> int:
+def _stretch(spec: StudySpec, facts: FlowFacts) -> int:
     """Kinks, as data and controls have, allow no longer a step at a higher order."""
     return 8 if scheme_of(spec) == "rk8" and not (facts.gridded or spec.control) else 1

@@ -1,8 +1,8 @@
 """Corral from request to downloaded array, beside each peer's warm computation alone."""
 
 import json
+import os
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -15,6 +15,8 @@ from tests.support.stack import Served
 
 HERE = Path(__file__).parent
 ENVIRONMENT = HERE.parents[1] / ".venv-peers"
+# The latest that NumbaCS takes.
+PYTHON = os.environ.get("PEERS_PYTHON", "python3.11")
 CHECKED_POINTS = 300
 COLUMNS = ("Work", "Peer", "Its time (s)", "Ours (s)", "Ratio", "Its error", "Ours")
 
@@ -23,8 +25,9 @@ def peers_python():
     python, wanted = ENVIRONMENT / "bin" / "python", HERE / "requirements.txt"
     installed = ENVIRONMENT / wanted.name
     if not installed.exists() or installed.read_bytes() != wanted.read_bytes():
-        print("Installing the peers. NumbaCS needs gfortran and a C++ compiler.")
-        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT.resolve()], check=True)
+        print("Installing the peers. NumbaCS needs gfortran, a C++ compiler and Python 3.11:")
+        print("if that is not `python3.11`, name it in PEERS_PYTHON.")
+        subprocess.run([PYTHON, "-m", "venv", ENVIRONMENT.resolve()], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", wanted], check=True)
         installed.write_bytes(wanted.read_bytes())
     return python

@@ -29,7 +29,7 @@ def read_document(path: Path) -> Any:
     try:
         document = _from_json(text) if is_json else _from_yaml(text)
         return json.loads(json.dumps(document, allow_nan=False))
-    except (ValueError, TypeError, LookupError, RecursionError):
+    except ValueError, TypeError, LookupError, RecursionError:
         raise SpecFileError(
             "may hold only text, finite numbers, true, false, null, lists and mappings: "
             "remove any NaN, infinity, tag or endless nesting"

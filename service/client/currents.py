@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from service.client.errors import MissingFileError, RequestError
 from service.client.inputs import plain
@@ -18,9 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-Source: TypeAlias = (
-    "str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Sequence[Source]"
-)
+type Source = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Sequence[Source]
 
 
 class Upload(NamedTuple):

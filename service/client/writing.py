@@ -66,7 +66,7 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> Path:
     return path
 
 
-def _fresh_encoding(variable: xr.Variable, is_coordinate: bool) -> dict[str, Any]:
+def _fresh_encoding(variable: xr.Variable[Any, Any], is_coordinate: bool) -> dict[str, Any]:
     """The source's packing and chunks may not fit values that were since changed or cut."""
     encoding = {key: variable.encoding[key] for key in _LINKS if key in variable.encoding}
     is_cftime = variable.dtype.kind == "O" and any(
@@ -83,7 +83,7 @@ def _fresh_encoding(variable: xr.Variable, is_coordinate: bool) -> dict[str, Any
     return encoding
 
 
-def _unpacked_limits(variable: xr.Variable) -> dict[str, Any]:
+def _unpacked_limits(variable: xr.Variable[Any, Any]) -> dict[str, Any]:
     """xarray unpacks the values, but leaves their valid range in packed integers."""
     if not variable.encoding.keys() & {"scale_factor", "add_offset"}:
         return {}

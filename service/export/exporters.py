@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import ExitStack, asynccontextmanager, suppress
 from functools import cached_property, partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 from fastapi import HTTPException
@@ -15,7 +15,6 @@ from service.http.problems import RETRY_SOON
 from service.render.warm_up import warm_up
 from worker.processes import ChildDiedError, ChildLimits, run_in_child
 
-Value = TypeVar("Value")
 Run = Callable[..., Awaitable[Any]]
 
 # An export reports no progress, so this is all the time that it has.
@@ -35,7 +34,7 @@ class Exporters:
         self._spare = Turns(1)
         self._closing = ExitStack()
 
-    async def run(
+    async def run[Value](
         self, owner: object, function: Callable[..., Value], *arguments: Any, small: bool = False
     ) -> Value:
         """`function` must be importable, and its arguments and value fit for pickling."""
@@ -73,7 +72,9 @@ class Exporters:
         self._closing.callback(portal.call, portal.stop, True)
         return portal
 
-    async def _run_in(self, place: Turns, function: Callable[..., Value], *arguments: Any) -> Value:
+    async def _run_in[Value](
+        self, place: Turns, function: Callable[..., Value], *arguments: Any
+    ) -> Value:
         call = partial(without_report, function, arguments)
         try:
             if place is self._usual:

@@ -14,7 +14,7 @@ class Turns:
         self._held: Counter[object] = Counter()
         self._served: dict[object, float] = {}
 
-    def join(self, owner: object, turn: "asyncio.Future[Turns]") -> None:
+    def join(self, owner: object, turn: asyncio.Future[Turns]) -> None:
         """`turn` gets this as its result when a place is free, unless it is done by then."""
         self._waiting.setdefault(owner, deque()).append(turn)
         self._give_places()

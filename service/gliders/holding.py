@@ -88,7 +88,7 @@ def lasting_current(plan: Plan, time: float, point: Point) -> float:
     return float(np.hypot(*required(plan.forecast, "forecast").at(times, x, y).mean(axis=0)))
 
 
-def _may_repeat(plan: Plan, chart: "_Chart", time: float, fix: Point, drift: Waypoint) -> bool:
+def _may_repeat(plan: Plan, chart: _Chart, time: float, fix: Point, drift: Waypoint) -> bool:
     """The second drift is taken to miss the forecast by as much as the first is expected to."""
     miss = drift.position - plan.carry(time, fix, drift)[-1]
     path = plan.carry(drift.time, drift.position, drift._replace(time=2 * drift.time - time))

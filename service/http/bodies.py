@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import AsyncIterator
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
@@ -11,8 +11,6 @@ from starlette.requests import ClientDisconnect
 from api_schemas.base import SpecError
 from service.encodings import decode_text
 from service.validation import InvalidInputError, field_problems
-
-Parsed = TypeVar("Parsed", bound=BaseModel)
 
 _CONTAINERS = (dict, list)
 
@@ -37,7 +35,7 @@ async def limited_stream(request: Request, most_bytes: int, setting: str) -> Asy
         raise HTTPException(400, "The body ended early.") from None
 
 
-def parse_as(model: type[Parsed], body: bytes, most_levels: int) -> Parsed:
+def parse_as[Parsed: BaseModel](model: type[Parsed], body: bytes, most_levels: int) -> Parsed:
     given = parse_json(body)
     check_nesting(given, most_levels)
     try:
@@ -56,7 +54,7 @@ def parse_json(body: bytes) -> Any:
         raise SpecError("body", f"is not valid JSON at {where}: {error.msg}") from None
     except UnicodeDecodeError:
         raise SpecError("body", "is not text in a known encoding: save it as UTF-8") from None
-    except (RecursionError, ValueError):
+    except RecursionError, ValueError:
         raise SpecError("body", "is nested too deeply, or holds too long a number") from None
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import shapely
@@ -49,13 +49,11 @@ _CATEGORIES = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
 _LAND_NAME = "Land in the data"
 _MAP_INCHES = (8.6, 6.4)
 
-Drawing = TypeVar("Drawing", bound=Callable[..., None])
-
 
 class _Sheet(Figure):
     """A figure that knows its maps, so that it can be restyled once drawn."""
 
-    maps: tuple["Map", ...] = ()
+    maps: tuple[Map, ...] = ()
 
     def add_subplot(self, *arguments: Any, **options: Any) -> Any:
         return super().add_subplot(*arguments, axes_class=LightAxes, **options)
@@ -68,7 +66,7 @@ def new_figure(width: float, height: float) -> Figure:
     return _Sheet((width, height), DPI, layout="compressed")
 
 
-def maps_of(figure: Figure) -> tuple["Map", ...]:
+def maps_of(figure: Figure) -> tuple[Map, ...]:
     assert isinstance(figure, _Sheet)
     return figure.maps
 
@@ -108,10 +106,10 @@ def describe_run(result: Result) -> str:
     return f"{length} {'backward' if duration < 0 else 'forward'} {describe_start(result)}"
 
 
-def _as_overlay(name: str) -> Callable[[Drawing], Drawing]:
+def _as_overlay[Drawing: Callable[..., None]](name: str) -> Callable[[Drawing], Drawing]:
     def decorate(draw: Drawing) -> Drawing:
         @wraps(draw)
-        def drawing(chart: "Map", *arguments: Any, **options: Any) -> None:
+        def drawing(chart: Map, *arguments: Any, **options: Any) -> None:
             with chart.overlay(name):
                 draw(chart, *arguments, **options)
 

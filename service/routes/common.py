@@ -6,7 +6,7 @@ import json
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, cast
 
 from anyio import to_thread
 from fastapi import Depends, Header, HTTPException, Query, Request
@@ -26,8 +26,6 @@ from worker.store.catalog import Catalog
 from worker.store.entries import Entry, Kind
 from worker.store.idempotency import IdempotencyKey
 from worker.store.index import Index
-
-Value = TypeVar("Value")
 
 _LONGEST_IDEMPOTENCY_KEY = 255
 # A smaller request is not worth measuring before its work ends.
@@ -63,7 +61,7 @@ class Call:
         """Held while a thread computes for the owner, so that none can take all the threads."""
         return cast(asyncio.Semaphore, self.request.app.state.threads[self.owner])
 
-    async def export(
+    async def export[Value](
         self, function: Callable[..., Value], *arguments: Any, small: bool = False
     ) -> Value:
         """In an exporter process, in the owner's turn."""

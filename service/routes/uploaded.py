@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import HTTPException
 
@@ -11,8 +11,6 @@ from api_schemas.documents import UploadDocument
 from service.routes.common import Call
 from worker.model.errors import NotFoundError
 from worker.store.entries import Entry, Kind
-
-Described = TypeVar("Described", bound=UploadDocument)
 
 
 def upload_status(call: Call, entry: Entry) -> dict[str, Any]:
@@ -35,7 +33,7 @@ def upload_status(call: Call, entry: Entry) -> dict[str, Any]:
     }
 
 
-def describe_all(
+def describe_all[Described: UploadDocument](
     call: Call, kind: Kind, describe: Callable[[Call, Entry], Described]
 ) -> list[Described]:
     """Newest first, without those that are removed meanwhile."""

@@ -37,8 +37,9 @@ def test_waiting_clients_hold_no_threads(api, served, endless):
             stack.enter_context(socket.create_connection(("127.0.0.1", port), 60))
             for _ in range(100)
         ]
+        request = f"GET {job} HTTP/1.1\r\nHost: 127.0.0.1\r\nPrefer: wait=100\r\n\r\n"
         for client in clients:
-            client.sendall(f"GET {job} HTTP/1.1\r\nPrefer: wait=100\r\n\r\n".encode())
+            client.sendall(request.encode())
         api.run("trajectories")
         assert process.num_threads() < threads + 10
         api.delete(job)

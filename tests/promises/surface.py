@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import enum
 import importlib
 import inspect
 import pkgutil
@@ -43,6 +44,8 @@ def describe_python(module, name):
     described = {name: _describe_call(member) for name, member in members.items()}
     if issubclass(value, pydantic.BaseModel):
         return described | {"fields": dict.fromkeys(value.model_fields, True)}
+    if issubclass(value, enum.Enum):  # its `__init__` is Python's, and differs between versions
+        return described | {"(": ["self", "args=", "kwds="]}
     if dataclasses.is_dataclass(value):
         described |= {field.name: {} for field in dataclasses.fields(value)}
     return described | _describe_call(value.__init__)

@@ -3,7 +3,6 @@
 It needs Linux, `ip` and `unshare`, and must itself run under `in_private_network`.
 """
 
-import ctypes
 import os
 import socket
 import subprocess
@@ -15,7 +14,6 @@ from tests.support.cluster import Cluster
 from tests.support.relay import Relay
 from tests.support.stack import CORRAL, Api, Process
 
-_CLONE_NEWNET = 0x40000000
 _LOOPBACK_UP = "ip link set lo up"
 # Puts one machine's folder over the one that holds them all.
 _HIDE_OTHERS = 'mount --bind "$0" "$1" && cd "$1" && shift && exec "$@"'
@@ -95,7 +93,5 @@ class Machines(Cluster):
 
 
 def _leave_network():
-    # os.unshare needs Python 3.12.
-    if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
-        raise OSError(ctypes.get_errno(), "cannot make a network namespace")
+    os.unshare(os.CLONE_NEWNET)
     subprocess.run(_LOOPBACK_UP.split(), check=True)

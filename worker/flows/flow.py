@@ -25,7 +25,7 @@ class Flow:
     rough_velocity: FieldFunction | None = None
     policy: Result | None = None  # of the job that the spec's control names
     track: Track | None = None  # the one that the spec names
-    others: tuple["Flow", ...] = ()  # the spec's `other_flows`, in order
+    others: tuple[Flow, ...] = ()  # the spec's `other_flows`, in order
     # `velocity` and the classical scheme fused into one faster kernel, for particles that drift.
     rk4_step: FieldFunction | None = None
 

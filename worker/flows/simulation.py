@@ -61,7 +61,7 @@ class Simulation:
         checks = round(control.check_interval_in(frame) / abs(timing.dt)) if control else 1
         self.clock = _clock(timing, max(1, min(checks, timing.steps)))
 
-    def drift(self, timing: Timing) -> "Simulation":
+    def drift(self, timing: Timing) -> Simulation:
         """The same flow and control over other times, with no noise and no region to stay in."""
         other = copy(self)
         other.timing = timing
@@ -71,7 +71,7 @@ class Simulation:
         other.limits = _limits(self.flow, None, None)
         return other
 
-    def over(self, timing: Timing) -> "Simulation":
+    def over(self, timing: Timing) -> Simulation:
         """The same run over other times."""
         other = copy(self)
         other.timing = timing
@@ -90,7 +90,7 @@ class Simulation:
         ends = np.where(swarm.outcome == Outcome.INSIDE, [swarm.x, swarm.y], np.nan)
         return ends, swarm.outcome
 
-    def accumulating(self, accumulator: Accumulator) -> "Simulation":
+    def accumulating(self, accumulator: Accumulator) -> Simulation:
         """The same run, whose swarms gather integrals over elapsed time in `integrals`."""
         other = copy(self)
         other._integrand = accumulator.integrand
@@ -162,7 +162,7 @@ class Simulation:
         overflowed = ~(np.isfinite(swarm.x) & np.isfinite(swarm.y))
         swarm.outcome[overflowed & (swarm.outcome != Outcome.NOT_RELEASED)] = Outcome.LEFT_DATA
 
-    def steered(self, control: FieldFunction, field: Field) -> "Simulation":
+    def steered(self, control: FieldFunction, field: Field) -> Simulation:
         """The same run under a control that no spec describes."""
         steered = copy(self)
         steered._control = control

@@ -62,7 +62,7 @@ class Locator:
         self._py_file = file  # numba names it in warnings
 
     @classmethod
-    def from_function(cls, function: Any, file: str) -> "Locator":
+    def from_function(cls, function: Any, file: str) -> Locator:
         locator = cls(function, file)
         locator.ensure_cache_path()
         return locator

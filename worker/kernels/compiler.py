@@ -1,7 +1,7 @@
 """The compiler options that every kernel shares."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from worker.kernels.dispatch import Kernel
 
 Floats = NDArray[np.float64]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {
     "nogil": True,
@@ -26,7 +25,7 @@ _OPTIONS = {
 _UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def kernel(signature: Any) -> Callable[[Function], Function]:
+def kernel[Function: Callable[..., Any]](signature: Any) -> Callable[[Function], Function]:
     """An entry point. It is loaded from the cache, or compiled, when it is first needed."""
 
     def declared(function: Function) -> Function:
@@ -35,19 +34,19 @@ def kernel(signature: Any) -> Callable[[Function], Function]:
     return declared
 
 
-def inline(function: Function) -> Function:
+def inline[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function into the kernels that call it. A real call would stop vectorisation
     inside a particle loop, and outside one would copy its tuple arguments at every step."""
     return cast(Function, numba.njit(**_UNWRAPPED, **_OPTIONS | {"forceinline": True})(function))
 
 
-def apart(function: Function) -> Function:
+def apart[Function: Callable[..., Any]](function: Function) -> Function:
     """Like `inline`, but called for real. For long functions with several callers, whose copies
     would slow the compiler."""
     return cast(Function, numba.njit(**_UNWRAPPED, **_OPTIONS)(function))
 
 
-def expanded(function: Function) -> Function:
+def expanded[Function: Callable[..., Any]](function: Function) -> Function:
     """Like `inline`, for a function that takes other functions or types: passing those at run
     time would stop the caller from being cached."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -12,7 +12,7 @@ from numba.core.registry import CPUDispatcher
 from worker.kernels.cache import keyed_by_sources, open_lock
 
 # All that have been declared, in order.
-KERNELS: list["Kernel"] = []
+KERNELS: list[Kernel] = []
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -78,13 +78,13 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
             try:
                 fcntl.lockf(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
                 is_ours = True
-            except (BlockingIOError, PermissionError):
+            except BlockingIOError, PermissionError:
                 is_ours = False
             yield is_ours
 
     # Numba's three ways in: a call from Python, a call from a kernel, and use as an argument.
 
-    def _compile_for_args(self, *arguments: Any, **named: Any) -> "Kernel":
+    def _compile_for_args(self, *arguments: Any, **named: Any) -> Kernel:
         self.prepare()
         return self
 

@@ -48,20 +48,20 @@ class Bathymetry:
     depths: NDArray[np.float32]
 
     @classmethod
-    def on_grid(cls, x: Array, y: Array, depths: Array, **info: Any) -> "Bathymetry":
+    def on_grid(cls, x: Array, y: Array, depths: Array, **info: Any) -> Bathymetry:
         extent = {"x": (x[0], x[-1]), "y": (y[0], y[-1]), "nx": len(x), "ny": len(y)}
         deepest = float(np.fmax.reduce(depths, None, initial=0))
         return cls(BathymetryInfo(**extent, deepest=deepest, **info), depths)
 
     @classmethod
-    def load(cls, folder: Path) -> "Bathymetry | None":
+    def load(cls, folder: Path) -> Bathymetry | None:
         if not (folder / BATHYMETRY_INFO_FILE).exists():
             return None
         info = restore(BathymetryInfo, read_document(folder / BATHYMETRY_INFO_FILE))
         return cls(info, np.load(folder / BATHYMETRY_FILE, "r"))
 
     @classmethod
-    def of_result(cls, result: "Result") -> "Bathymetry | None":
+    def of_result(cls, result: Result) -> Bathymetry | None:
         """What a result keeps of its flow's bathymetry, which may since have been deleted."""
         if WATER_DEPTH not in result.outputs:
             return None
@@ -73,7 +73,7 @@ class Bathymetry:
         np.save(folder / BATHYMETRY_FILE, np.ascontiguousarray(self.depths, np.float32))
         write_document(folder / BATHYMETRY_INFO_FILE, self.info.model_dump(mode="json"))
 
-    def as_output(self) -> "Output":
+    def as_output(self) -> Output:
         from worker.model.results import Output
 
         title = _LOWER_BOUND_TITLE if self.info.lower_bound else _TITLE
@@ -114,7 +114,7 @@ class Bathymetry:
             least = _least_between(least, *(ends - own[0]) / (own[1] - own[0])).T
         return least
 
-    def window(self, view: Bounds, most_nodes: float = _MOST_NODES_A_SIDE) -> "Bathymetry | None":
+    def window(self, view: Bounds, most_nodes: float = _MOST_NODES_A_SIDE) -> Bathymetry | None:
         """The part that covers a view, in the view's longitudes; None if there is none. If it has
         to be coarser, it is nowhere deeper than the whole."""
         if not self.overlaps(view):

@@ -61,7 +61,7 @@ class StoredDataset:
         self.ground: NDArray[np.uint8] = np.load(folder / GROUND_FILE, "r")
 
     @classmethod
-    def for_flow(cls, data_dir: Path, dataset_id: str) -> "StoredDataset":
+    def for_flow(cls, data_dir: Path, dataset_id: str) -> StoredDataset:
         """For a program that is handed the data folder itself, so it checks no owner."""
         from worker.store.catalog import Catalog  # which imports this module
 
@@ -71,13 +71,13 @@ class StoredDataset:
         """`velocity[index]`, without making the other times of a dataset at another depth."""
         return self.velocity[index]
 
-    def with_bathymetry(self, bathymetry: Bathymetry) -> "StoredDataset":
+    def with_bathymetry(self, bathymetry: Bathymetry) -> StoredDataset:
         other = copy(self)
         other.bathymetry = bathymetry
         other.facts = replace(self.facts, bathymetry=bathymetry.info)
         return other
 
-    def beaching_at(self, depth: float, field: str) -> "StoredDataset":
+    def beaching_at(self, depth: float, field: str) -> StoredDataset:
         """Each cell with any water shallower than `depth` metres is land, and each beyond the
         bathymetry has no data. The currents stay as they are."""
         check_water_depth(self.facts.bathymetry, depth, field)

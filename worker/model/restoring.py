@@ -4,16 +4,14 @@ Pydantic's `model_construct` skips validation too, but leaves nested models as d
 """
 
 from types import UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
 from worker.model.documents import Document
 
-AnyModel = TypeVar("AnyModel", bound=BaseModel)
 
-
-def restore(model: type[AnyModel], stored: Document) -> AnyModel:
+def restore[AnyModel: BaseModel](model: type[AnyModel], stored: Document) -> AnyModel:
     """A field added since takes its default, or else None. One removed since is left out."""
     values = {
         name: _restore_value(field.annotation, stored.get(name))
@@ -46,7 +44,7 @@ def _restore_array(alternatives: list[Any], value: list[Any]) -> Any:
         if container is list or items[-1:] == (...,):
             return container(_restore_value(items[0], part) for part in value)
         if container is tuple and len(items) == len(value):
-            return tuple(map(_restore_value, items, value))
+            return tuple(map(_restore_value, items, value, strict=True))
     return value
 
 

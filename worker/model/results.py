@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,6 @@ from worker.model.pieces import Pieces
 from worker.model.restoring import restore
 
 Arrays = Mapping[str, NDArray[Any]]
-AnySummary = TypeVar("AnySummary", bound=Summary)
 
 
 def array_file(folder: Path, output: str) -> Path:
@@ -47,14 +46,14 @@ class Result:
         values: NDArray[Any] | Pieces = self.outputs[name].values
         return np.asarray(values) if isinstance(values, Pieces) else values
 
-    def summary_as(self, model: type[AnySummary]) -> AnySummary:
+    def summary_as[Model: Summary](self, model: type[Model]) -> Model:
         """The summary as its study's model, or a base of that. `summary` is its JSON form."""
         summary = restore(self.spec.summary_model, self.summary)
         if not isinstance(summary, model):
             raise TypeError(f"A result of `{self.spec.process}` has no {model.__name__}")
         return summary
 
-    def with_summary(self, summary: Summary) -> "Result":
+    def with_summary(self, summary: Summary) -> Result:
         return replace(self, summary=summary.model_dump(mode="json"))
 
     def lines(self, vertices: str, index: str) -> list[NDArray[Any]]:
@@ -62,10 +61,10 @@ class Result:
         breaks = np.flatnonzero(np.diff(self[index])) + 1
         return np.split(self[vertices], breaks) if len(self[vertices]) else []
 
-    def viewing(self, view: Bounds) -> "Result":
+    def viewing(self, view: Bounds) -> Result:
         return replace(self, view=view)
 
-    def at_frame(self, index: int) -> "Result":
+    def at_frame(self, index: int) -> Result:
         """One start time of a series, as if it had been a job of its own."""
         outputs = {
             name: replace(out, values=out.values[index], dims=out.dims[1:])
@@ -76,7 +75,7 @@ class Result:
         single = replace(self, outputs=outputs, summary=self.summary["frames"][index])
         return single.ridges_of("ridge_frame", index) if "ridges" in outputs else single
 
-    def ridges_of(self, group: str, index: int) -> "Result":
+    def ridges_of(self, group: str, index: int) -> Result:
         """Keep only the ridges whose entry in the output `group` is `index`."""
         kept = self[group] == index
         chosen = {
@@ -109,13 +108,13 @@ class Result:
         write_document(folder / "result.json", self.describe())
 
     @classmethod
-    def load(cls, folder: Path) -> "Result":
+    def load(cls, folder: Path) -> Result:
         stored = read_document(folder / "result.json")
         arrays = {name: np.load(array_file(folder, name), "r") for name in stored["outputs"]}
         return cls.from_description(stored, arrays)
 
     @classmethod
-    def from_description(cls, stored: Document, arrays: Arrays) -> "Result":
+    def from_description(cls, stored: Document, arrays: Arrays) -> Result:
         outputs = {
             name: Output(
                 arrays[name], tuple(out["dims"]), out["units"], out["title"], tuple(out["flags"])

@@ -67,7 +67,7 @@ class Track:
         write_document(folder / TRACK_FILE, self.info.model_dump(mode="json"))
 
     @classmethod
-    def load(cls, folder: Path) -> "Track":
+    def load(cls, folder: Path) -> Track:
         info = restore(TrackInfo, read_document(folder / TRACK_FILE))
         return cls(info, np.load(folder / _FIXES_FILE, "r"))
 

@@ -28,7 +28,7 @@ class Mesh:
     y: Floats
 
     @classmethod
-    def over(cls, frame: Frame, bounds: Bounds, spacing: float) -> "Mesh":
+    def over(cls, frame: Frame, bounds: Bounds, spacing: float) -> Mesh:
         """Odd numbers of nodes, so that one lies at the middle."""
         nx, ny = (
             2 * math.ceil(max(side / spacing, _FEWEST_NODES) / 2) + 1

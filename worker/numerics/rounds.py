@@ -8,21 +8,18 @@ costly belongs in a task, and a task changes nothing that another reads.
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from worker.model.results import Arrays
 
-Answer = TypeVar("Answer")
-Item = TypeVar("Item")
-
 Task = Callable[[], Arrays]
-Rounds = Generator[list[Task], Sequence[Arrays], Answer]
+type Rounds[Answer] = Generator[list[Task], Sequence[Arrays], Answer]
 
 
-class Progress(Generic[Answer]):
+class Progress[Answer]:
     """How far some work has got. Once it is finished, its rounds are empty."""
 
     answer: Answer
@@ -50,7 +47,7 @@ class Progress(Generic[Answer]):
         return self.answer
 
 
-def alone(work: Rounds[Answer]) -> Answer:
+def alone[Answer](work: Rounds[Answer]) -> Answer:
     """In this process."""
     return Progress(work).finish()
 
@@ -87,7 +84,9 @@ def merged(tasks: list[Task]) -> Rounds[Arrays]:
     return {name: values for arrays in results for name, values in arrays.items()}
 
 
-def each_of(function: Callable[[Item], ArrayLike], items: Iterable[Item]) -> Rounds[list[Any]]:
+def each_of[Item](
+    function: Callable[[Item], ArrayLike], items: Iterable[Item]
+) -> Rounds[list[Any]]:
     """One round, of a function that gives a single array."""
 
     def task(item: Item) -> Arrays:

@@ -52,7 +52,7 @@ def _is_on_invariant_line(simulation: Simulation, x: Floats, y: Floats) -> np.nd
     """By [row, column]: whether a first step leaves the node's column, or its row, in place."""
     on_columns = np.broadcast_arrays(x, y[0] + _PROBES * (y[-1] - y[0]))
     on_rows = np.broadcast_arrays(x[0] + _PROBES * (x[-1] - x[0]), y)
-    start_x, start_y = map(np.append, on_columns, on_rows)
+    start_x, start_y = map(np.append, on_columns, on_rows, strict=True)
     swarm = simulation.release(start_x, start_y)
     simulation.run(swarm, steps=range(1))
     count = len(_PROBES) * len(x)

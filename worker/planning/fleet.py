@@ -49,7 +49,7 @@ class Voyages(NamedTuple):
         return x, y
 
     @classmethod
-    def of_blocks(cls, blocks: Sequence[Arrays]) -> "Voyages":
+    def of_blocks(cls, blocks: Sequence[Arrays]) -> Voyages:
         times = np.array([block["time_inside"].sum() for block in blocks]) + 1e-300
         outcome, time_inside = (
             np.concatenate([block[name] for block in blocks]) for name in cls._fields[:2]

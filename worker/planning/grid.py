@@ -90,7 +90,7 @@ class PlanningGrid:
         """Or else the legs are traced here, on first use."""
         self._traced = yield [partial(self._trace, leg) for leg in range(self.leg_count)]
 
-    def with_variance(self, share: float) -> "PlanningGrid":
+    def with_variance(self, share: float) -> PlanningGrid:
         """The same grid, with this share of the problem's noise."""
         other = copy(self)
         other._traced = self._traces()
@@ -126,7 +126,7 @@ class PlanningGrid:
         x, y = self.mesh.nodes
         clearance = self.clearance.ravel()
         stay_in = self.problem.domain.stay_in
-        middle = x.mean(), y.mean()
+        middle: tuple[float, float] = x.mean(), y.mean()
         if isinstance(stay_in, Polygon | MultiPolygon):
             inside = signed_distance(shape_of(stay_in, self.frame), x, y) > 0
             middle = x[inside].mean(), y[inside].mean()

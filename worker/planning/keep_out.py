@@ -55,5 +55,5 @@ class KeepOut:
 
     def _clearance(self, points: Floats) -> Floats:
         x, y = points.reshape(-1, 2).T
-        inside = np.max([signed_distance(shape, x, y) for shape in self._shapes], axis=0)
+        inside: Floats = np.maximum.reduce([signed_distance(shape, x, y) for shape in self._shapes])
         return -inside.reshape(points.shape[:-1])

@@ -35,7 +35,7 @@ class Orders(NamedTuple):
     modes: NDArray[Any]  # by their number in `Vehicle.modes`
 
     @classmethod
-    def plain(cls, headings: NDArray[Any]) -> "Orders":
+    def plain(cls, headings: NDArray[Any]) -> Orders:
         """The first drift, or full speed."""
         return cls(headings, np.isfinite(headings).astype(np.int8))
 

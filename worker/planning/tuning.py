@@ -98,7 +98,7 @@ class Tuner:
         self._gliders = gliders
         self._aim = aim_for(grid.problem, gliders)
 
-    def with_variance(self, share: float) -> "Tuner":
+    def with_variance(self, share: float) -> Tuner:
         grid, rough = (each.with_variance(share) for each in (self.grid, self.rough))
         return Tuner(grid, rough, self._fleet, self._gliders)
 
@@ -161,7 +161,7 @@ class Tuner:
     def _cheapest_launch(self, choice: Choice, rule: Rule) -> Point:
         """The fine mesh may cheapen the launch, but not at the cost of safety."""
         values = rule.values
-        least = min(values_at(self.grid, values, choice.launch).stay, values.stay.max())
+        least = np.minimum(values_at(self.grid, values, choice.launch).stay, values.stay.max())
         return self._launch(self.grid, self.grid.problem.cost(values) + (values.stay < least))
 
     def _correct(

@@ -43,7 +43,7 @@ class Worker(NamedTuple):
     busy: int = 0
 
     @classmethod
-    def on_this_host(cls, cores: int) -> "Worker":
+    def on_this_host(cls, cores: int) -> Worker:
         return cls(f"corral-{uuid.uuid4().hex[:12]}@{_host()}", cores)
 
     @property

@@ -97,7 +97,7 @@ def _finish(entry: Entry, settings: Settings, progress: str, index: int) -> None
 @contextmanager
 def _opened(
     entry: Entry, settings: Settings, progress: str, index: int
-) -> Iterator[tuple["Work", Report]]:
+) -> Iterator[tuple[Work, Report]]:
     with loading_libraries():
         from worker.ingest.notes import IngestError
         from worker.runtime.work import open_work

@@ -85,7 +85,7 @@ class Runner:
             try:
                 self._attempt(lease, Entry.from_key(self.lifecycle.store, lease.key))
             # The first is the pool's answer to a SIGTERM sent straight to this process.
-            except (SystemExit, StoreUnavailableError):
+            except SystemExit, StoreUnavailableError:
                 self.lifecycle.ledger.hand_back(lease)
                 raise
             finally:
@@ -103,7 +103,7 @@ class Runner:
             has_stored = self._run(lease, entry)
         except AbandonedError:
             _log.debug("handed back", extra=about(entry, unit=lease.unit))
-        except (RedisError, StoreUnavailableError):
+        except RedisError, StoreUnavailableError:
             raise  # no fault of the work, whose unit is offered again
         except Exception as error:
             # A worker that has lost its lease has no say, but a full disk may stop Redis too.

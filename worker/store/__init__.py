@@ -19,7 +19,7 @@ def open_store(settings: Settings) -> Store:
     return FolderStore(settings.data_dir.absolute())
 
 
-def open_bucket(settings: Settings) -> "BucketStore":
+def open_bucket(settings: Settings) -> BucketStore:
     if not find_spec("obstore"):
         raise StoreUnavailableError(
             "a bucket needs obstore. In a clone of Corral: pip install '.[s3]'"

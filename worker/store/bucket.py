@@ -18,7 +18,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from worker.model.errors import DamagedError, NewerFormatError, StoreUnavailableError
 from worker.store.base import Store, Usage, check_key
@@ -26,8 +25,6 @@ from worker.store.cache import Cache
 from worker.store.durable import check_arrays_are_whole
 from worker.store.manifest import PART_BYTES, Manifest, Members, Part, files_in, read_part
 from worker.store.s3 import Bucket
-
-Value = TypeVar("Value")
 
 _MANIFEST = ".manifest"
 _DRAFTS = ".drafts"
@@ -108,7 +105,7 @@ class BucketStore(Store):
         check_key(key)
         try:
             return Manifest.decode(self.bucket.get(key + _MANIFEST))
-        except (ValueError, KeyError, TypeError):
+        except ValueError, KeyError, TypeError:
             raise self._damaged(key) from None
 
     def part(self, key: str, manifest: Manifest, part: Part) -> bytes:
@@ -252,6 +249,6 @@ def _part_path(key: str, token: str, part: Part) -> str:
     return f"{key}/.parts/{token}/{part.member or 'object'}.{part.offset // PART_BYTES}"
 
 
-def _each(transfer: Callable[[Part], Value], parts: list[Part]) -> list[Value]:
+def _each[Value](transfer: Callable[[Part], Value], parts: list[Part]) -> list[Value]:
     with ThreadPoolExecutor(_PARTS_AT_ONCE) as pool:
         return list(pool.map(transfer, parts))

@@ -35,7 +35,7 @@ class Catalog:
     owner: Owner
 
     @classmethod
-    def of_folder(cls, data_dir: Path | None) -> "Catalog":
+    def of_folder(cls, data_dir: Path | None) -> Catalog:
         """For a program that is handed the data folder itself. Without one it sees nothing."""
         if data_dir is None:
             return cls(FolderStore(Path()), Viewer.NOBODY)

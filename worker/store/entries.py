@@ -59,11 +59,11 @@ class Entry:
     id: str
 
     @classmethod
-    def new(cls, store: Store, kind: Kind) -> "Entry":
+    def new(cls, store: Store, kind: Kind) -> Entry:
         return cls(store, kind, uuid.uuid4().hex)
 
     @classmethod
-    def from_key(cls, store: Store, key: str) -> "Entry":
+    def from_key(cls, store: Store, key: str) -> Entry:
         kind, _, name = key.partition("-")
         return cls(store, cast(Kind, kind), name)
 
@@ -73,7 +73,7 @@ class Entry:
         return [f"{kind}-{name}" for name in store.names(kind) if ID.fullmatch(name)]
 
     @classmethod
-    def all_open(cls, store: Store) -> list["Entry"]:
+    def all_open(cls, store: Store) -> list[Entry]:
         return [cls.from_key(store, key) for key in store.names("open")]
 
     @property

@@ -56,7 +56,7 @@ class FolderStore(Store):
     def names(self, prefix: str) -> list[str]:
         try:
             names = os.listdir(self._path(prefix))  # noqa: PTH208 - no Path is made for each
-        except (FileNotFoundError, NotADirectoryError):
+        except FileNotFoundError, NotADirectoryError:
             return []
         return [name for name in names if not name.startswith((".", _DRAFT, _RESERVE))]
 

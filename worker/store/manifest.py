@@ -37,7 +37,7 @@ class Manifest(NamedTuple):
     parts: list[Part]
 
     @classmethod
-    def plan(cls, members: Members, written: float | None = None) -> "Manifest":
+    def plan(cls, members: Members, written: float | None = None) -> Manifest:
         """The parts get their checksums as they are sent."""
         sizes = {name: size_of(source) for name, source in members.items()}
         room = _INLINE_BYTES
@@ -54,7 +54,7 @@ class Manifest(NamedTuple):
         return cls(uuid.uuid4().hex, written or time.time(), inline, parts)
 
     @classmethod
-    def decode(cls, content: bytes) -> "Manifest":
+    def decode(cls, content: bytes) -> Manifest:
         line, _, rest = content.partition(b"\n")
         stored = json.loads(line)
         if stored["format_version"] > _VERSION:

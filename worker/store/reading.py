@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from worker.model.errors import NotFoundError
 from worker.store.base import Store
 from worker.store.entries import Entry
 from worker.store.folder import FolderStore
 
-Item = TypeVar("Item")
-Value = TypeVar("Value")
-
 _THREADS = 16
 
 
-def read_each(store: Store, read: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+def read_each[Item, Value](
+    store: Store, read: Callable[[Item], Value], items: Sequence[Item]
+) -> list[Value]:
     # A folder answers sooner than threads can pass the GIL.
     if isinstance(store, FolderStore) or len(items) < 2:
         return [read(item) for item in items]

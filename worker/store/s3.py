@@ -36,7 +36,7 @@ _REMEDIES = {
 }
 _USUAL_REMEDY = "check the server, CORRAL_STORE_ENDPOINT (http or https) and CORRAL_STORE_REGION"
 
-_failures: dict["Bucket", tuple[float, str]] = {}
+_failures: dict[Bucket, tuple[float, str]] = {}
 
 
 class Listed(NamedTuple):

@@ -58,7 +58,7 @@ def _from_digits(axis: Variable) -> Variable:
         if axis.dtype == np.float32:
             raise ValueError
         days = [datetime.strptime(f"{int(value):08}", "%Y%m%d") for value in values.ravel()]
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         raise IngestError(
             f"{axis} does not hold dates such as 20240131.5, in double precision. Write the file "
             "with relative times, as `cdo -r copy` does."
@@ -77,8 +77,9 @@ def _from_months(axis: Variable) -> Variable:
     in_days = relabelled(axis, units=f"days{axis.units[6:]}")
     origin = np.datetime64(round(seconds_since_1970(in_days, np.zeros(1), Notes())[0][0]), "s")
     first = origin.astype("M8[M]")
-    month = first + np.floor(months).astype(int)
-    begins, ends = ((m + (origin - first)).astype(float) for m in (month, month + 1))
+    month = first + np.floor(months).astype(int).astype("m8[M]")
+    following = month + np.timedelta64(1, "M")
+    begins, ends = ((m + (origin - first)).astype(float) for m in (month, following))
     seconds = begins + months % 1 * (ends - begins)
     return held(axis.file, axis.name, axis.dims, seconds, units=EPOCH_SECONDS)
 

@@ -56,7 +56,7 @@ class Positions:
             return x[0], y[:, 0]
         return x, y
 
-    def matches(self, other: "Positions") -> bool:
+    def matches(self, other: Positions) -> bool:
         if (self.x.shape, self.y.shape) != (other.x.shape, other.y.shape):
             return False
         apart = self.x - other.x

@@ -59,7 +59,7 @@ def unprojected(
         lon, lat = to_globe.transform(plane[0], plane[1])
         if not (abs(lat) <= 90).all():
             raise ValueError
-    except (pyproj.exceptions.ProjError, KeyError, ValueError, TypeError):
+    except pyproj.exceptions.ProjError, KeyError, ValueError, TypeError:
         raise _unreadable(mapping.name, variable) from None
     return lon + globe.prime_meridian.longitude, lat
 

@@ -57,7 +57,7 @@ class Sentinels:
                 self._note(values[is_fill], notes)
                 values[is_fill] = np.nan
 
-    def plateaus(self, u: Array, v: Array, of_v: "Sentinels", notes: Notes) -> Array:
+    def plateaus(self, u: Array, v: Array, of_v: Sentinels, notes: Notes) -> Array:
         """Where a fill value that could be a speed, such as -99.9 cm/s, gives itself away: u and
         v both have it, and so does an adjacent node."""
         repeated = np.zeros(u.shape, bool)

@@ -28,7 +28,7 @@ def library(module: str, reason: str) -> Any:
     """One that only the extra `formats` installs."""
     try:
         return importlib.import_module(module)
-    except (ImportError, RuntimeError):
+    except ImportError, RuntimeError:
         raise IngestError(
             f"{reason}, which needs the library {module}. Install it where the worker runs, "
             "in a clone of Corral: pip install '.[formats]'"
@@ -41,7 +41,7 @@ class Reader(Protocol):
     def recognises(self, path: Path, head: bytes) -> bool:
         """By content, never by name. `head` is the start of the file."""
 
-    def read(self, path: Path, name: str, upload: "Upload") -> list[Source]:
+    def read(self, path: Path, name: str, upload: Upload) -> list[Source]:
         """Values are fetched later, a field at a time. `name` is the owner's, for messages."""
 
 

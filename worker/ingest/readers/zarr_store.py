@@ -172,7 +172,7 @@ def _attributes(array: Any) -> dict[str, Any]:
 def _reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (IngestError, MemoryError):
+    except IngestError, MemoryError:
         raise
     except Exception as error:  # Each codec has errors of its own.
         raise IngestError(

@@ -133,7 +133,7 @@ def _read_ids(log: Log) -> Ids | None:
             for name in (*best_named(VEHICLES[:2], variables), *roles, *named):
                 if variables[name].size <= MOST_NODES and (found := _as_text(variables[name])):
                     return found
-    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError):
+    except OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError:
         raise IngestError(f"{log.name} is damaged, or is not NetCDF. Download it again.") from None
     return None
 

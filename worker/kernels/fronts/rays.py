@@ -6,7 +6,7 @@ Times count from the start of the run, which may go backward.
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +33,8 @@ RAY = np.dtype(
     + [("beaten", np.bool_)],  # it has fallen inside the reachable set
     align=True,
 )
-Ray: TypeAlias = Any
-Rays: TypeAlias = NDArray[Any]
+type Ray = Any
+type Rays = NDArray[Any]
 
 
 class Chart(NamedTuple):

@@ -2,7 +2,7 @@
 where an error of 1e-7 is lost beside that of the step itself."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -10,7 +10,7 @@ from numba import types
 from worker.kernels.compiler import inline
 from worker.kernels.maths.vector_math import bit_cast, polynomial
 
-Single: TypeAlias = Any
+type Single = Any
 
 # Chebyshev fits, highest power first: sin(pi r) / r in r^2 for |r| <= 1/2,
 # and 2 atanh(s) / s in s^2 for |s| <= 0.172.

@@ -30,34 +30,34 @@ class Vector:
     def __len__(self) -> int:
         return int(self.value.type.count)
 
-    def __add__(self, other: Any) -> "Vector":
+    def __add__(self, other: Any) -> Vector:
         return self._emit("fadd", self.value, self.like(other), flags=_FLAGS)
 
-    def __sub__(self, other: Any) -> "Vector":
+    def __sub__(self, other: Any) -> Vector:
         return self._emit("fsub", self.value, self.like(other), flags=_FLAGS)
 
-    def __rsub__(self, other: Any) -> "Vector":
+    def __rsub__(self, other: Any) -> Vector:
         return self._emit("fsub", self.like(other), self.value, flags=_FLAGS)
 
-    def __mul__(self, other: Any) -> "Vector":
+    def __mul__(self, other: Any) -> Vector:
         return self._emit("fmul", self.value, self.like(other), flags=_FLAGS)
 
-    def __truediv__(self, other: Any) -> "Vector":
+    def __truediv__(self, other: Any) -> Vector:
         return self._emit("fdiv", self.value, self.like(other), flags=_FLAGS)
 
-    def __abs__(self) -> "Vector":
+    def __abs__(self) -> Vector:
         return self._intrinsic("fabs")
 
-    def __or__(self, other: "Vector") -> "Vector":
+    def __or__(self, other: Vector) -> Vector:
         return self._emit("or_", self.value, other.value)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def floor(self) -> "Vector":
+    def floor(self) -> Vector:
         return self._intrinsic("floor")
 
-    def clamp(self, low: Any, high: Any) -> "Vector":
+    def clamp(self, low: Any, high: Any) -> Vector:
         """NaN becomes `low`."""
         held = self
         for test, limit in ((">", self.like(low)), ("<", self.like(high))):
@@ -65,22 +65,22 @@ class Vector:
             held = self._emit("select", within, held.value, limit)
         return held
 
-    def differs(self, other: Any) -> "Vector":
+    def differs(self, other: Any) -> Vector:
         return self._emit("fcmp_unordered", "!=", self.value, self.like(other))
 
-    def is_beyond_unit(self) -> "Vector":
+    def is_beyond_unit(self) -> Vector:
         """Not 0 <= x < 1, for singles. Read as unsigned, negatives and NaN are above 1 too."""
         bits = ir.VectorType(_INT32, len(self))
         one = bits([int(np.float32(1).view(np.int32))] * len(self))
         return self._emit("icmp_unsigned", ">=", self._builder.bitcast(self.value, bits), one)
 
-    def single(self) -> "Vector":
+    def single(self) -> Vector:
         return self._emit("fptrunc", self.value, ir.VectorType(ir.FloatType(), len(self)))
 
-    def double(self) -> "Vector":
+    def double(self) -> Vector:
         return self._emit("fpext", self.value, ir.VectorType(ir.DoubleType(), len(self)))
 
-    def take(self, lanes: Iterable[int]) -> "Vector":
+    def take(self, lanes: Iterable[int]) -> Vector:
         chosen = list(lanes)
         order = ir.VectorType(_INT32, len(chosen))(chosen)
         return self._emit("shuffle_vector", self.value, self.value, order)
@@ -91,10 +91,10 @@ class Vector:
             return (other if len(other) == len(self) else other.take([0] * len(self))).value
         return self.value.type([float(other)] * len(self))
 
-    def _emit(self, instruction: str, *operands: Any, **options: Any) -> "Vector":
+    def _emit(self, instruction: str, *operands: Any, **options: Any) -> Vector:
         return Vector(self._builder, getattr(self._builder, instruction)(*operands, **options))
 
-    def _intrinsic(self, name: str) -> "Vector":
+    def _intrinsic(self, name: str) -> Vector:
         kind = self.value.type
         function = cgutils.get_or_insert_function(
             self._builder.module,
@@ -153,7 +153,9 @@ def traced(width: int) -> Callable[[Callable[..., None]], Any]:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             def wrapped(kind: Any, value: Any) -> Any:
                 if isinstance(kind, types.BaseTuple):
-                    return tuple(map(wrapped, kind, cgutils.unpack_tuple(builder, value)))
+                    return tuple(
+                        map(wrapped, kind, cgutils.unpack_tuple(builder, value), strict=True)
+                    )
                 if isinstance(kind, types.Array):
                     return _loader(builder, context.make_array(kind)(context, builder, value).data)
                 if isinstance(kind, types.Integer):

@@ -1,6 +1,6 @@
 """The block: the working state of the particles that are stepped together."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -56,7 +56,7 @@ _LAYOUT = np.dtype(
     align=True,
 )
 
-Block: TypeAlias = Any
+type Block = Any
 BLOCK = numba.from_dtype(_LAYOUT)
 
 

@@ -27,7 +27,7 @@ class Swarm(NamedTuple):
     trail_stride: int = 1
     integrals: Floats = np.empty((0, 0))  # [quantity, particle]: along each path so far
 
-    def with_trail(self, slots: int, stride: int) -> "Swarm":
+    def with_trail(self, slots: int, stride: int) -> Swarm:
         return self._replace(trail=np.full((slots, len(self.x), 2), np.nan), trail_stride=stride)
 
 

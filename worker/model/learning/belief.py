@@ -34,7 +34,7 @@ class Belief(NamedTuple):
         """[(u, v), vehicle]."""
         return np.einsum("sn,scn->cn", self.chances, self.means)
 
-    def repeated(self, count: int) -> "Belief":
+    def repeated(self, count: int) -> Belief:
         """One vehicle's, for many."""
         return self._replace(
             chances=np.repeat(self.chances, count, -1), means=np.repeat(self.means, count, -1)
@@ -46,7 +46,7 @@ class Belief(NamedTuple):
         return np.column_stack([times, self.chances, self.means[..., 0], self.variances])
 
     @classmethod
-    def of_array(cls, array: Floats) -> "Belief":
+    def of_array(cls, array: Floats) -> Belief:
         rows = np.array(array)
         return cls(
             float(np.fmax(rows[0, 0], -np.inf)), rows[:, 1:2], rows[:, 2:4, None], rows[:, 4]
@@ -98,7 +98,7 @@ class ErrorModel:
     sigma: float = 0.0  # of the white noise
 
     @classmethod
-    def of(cls, noise: ForecastError, frame: Frame, start: float, current: float) -> "ErrorModel":
+    def of(cls, noise: ForecastError, frame: Frame, start: float, current: float) -> ErrorModel:
         """`current` is the area's usual speed, without its tide."""
         return cls(
             size=noise.velocity_error_in(frame),

@@ -53,7 +53,7 @@ class _Legs(NamedTuple):
     action: NDArray[Any]
     mode: NDArray[Any]  # negative if it was not stated
 
-    def only(self, kept: NDArray[np.bool_] | slice) -> "_Legs":
+    def only(self, kept: NDArray[np.bool_] | slice) -> _Legs:
         return _Legs(*(part[kept] for part in self))
 
 

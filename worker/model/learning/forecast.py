@@ -34,7 +34,7 @@ class Forecast:
     drifts: tuple[NDArray[np.float32], ...] = ()  # the same at each drift depth: layers 1 and on
 
     @classmethod
-    def cut(cls, dataset: StoredDataset, view: Bounds, start: float, end: float) -> "Forecast":
+    def cut(cls, dataset: StoredDataset, view: Bounds, start: float, end: float) -> Forecast:
         """At the dataset's own nodes and times, or at fewer if those are too many."""
         times = _times_over(dataset, start, end)
         x, y, _ = dataset.ground_in(view, start)
@@ -50,7 +50,7 @@ class Forecast:
         return cls(dataset.info.frame, times, y, x, velocity)
 
     @classmethod
-    def of_arrays(cls, frame: Frame, arrays: Arrays) -> "Forecast":
+    def of_arrays(cls, frame: Frame, arrays: Arrays) -> Forecast:
         names = "forecast_time", "forecast_y", "forecast_x", "forecast"
         times, y, x, velocity = (np.asarray(arrays[name]) for name in names)
         return cls(frame, times, y, x, velocity, tuple(arrays.get("forecast_drift", ())))
@@ -74,7 +74,7 @@ class Forecast:
         frame = self.frame
         layers = np.concatenate([self.velocity, *self.drifts], axis=-1)
         velocity = np.nan_to_num(layers, copy=False) * np.float32(frame.seconds / frame.metres)
-        time, y, x = map(axis_of, (self.times, self.y, self.x))
+        time, y, x = map(axis_of, (self.times, self.y, self.x), strict=True)
         return Currents(velocity, time, y, x, KM_PER_DEGREE if frame.geographic else 0.0)
 
     def local(self, x: Any) -> Any:
@@ -83,7 +83,9 @@ class Forecast:
 
     def at(self, time: Floats, x: Floats, y: Floats, layer: int = 0) -> Floats:
         """[..., (u, v)], in the frame's length per time."""
-        (k, later), (j, up), (i, right) = map(_located, (time, y, x), (self.times, self.y, self.x))
+        (k, later), (j, up), (i, right) = map(
+            _located, (time, y, x), (self.times, self.y, self.x), strict=True
+        )
         _, rows, columns, _ = self.velocity.shape
         flat = self.currents.velocity.view(np.complex64).reshape(-1, 1 + len(self.drifts))[:, layer]
         first = (k * rows + j) * columns + i
@@ -99,7 +101,7 @@ class Forecast:
 
     def knows(self, time: Floats, x: Floats, y: Floats, layer: int = 0) -> NDArray[np.bool_]:
         """Whether each place is in the window, and its nearest node is water."""
-        located = map(_located, (time, y, x), (self.times, self.y, self.x))
+        located = map(_located, (time, y, x), (self.times, self.y, self.x), strict=True)
         k, j, i = (node + (beyond > 0.5) for node, beyond in located)
         within = (self.x[0] <= x) & (x <= self.x[-1]) & (self.y[0] <= y) & (y <= self.y[-1])
         return within & np.isfinite((self.velocity, *self.drifts)[layer][k, j, i, 0])

@@ -36,7 +36,7 @@ class Tables(NamedTuple):
     cost_y: Floats
 
     @classmethod
-    def of_arrays(cls, arrays: Arrays) -> "Tables":
+    def of_arrays(cls, arrays: Arrays) -> Tables:
         return cls(*(unmapped(arrays[f"adaptive_{name}"]) for name in cls._fields))
 
     def outputs(self, frame: Frame) -> dict[str, Output]:

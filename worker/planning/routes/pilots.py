@@ -42,7 +42,7 @@ class Log(NamedTuple):
     tracks: Floats  # [glider, surfacing, (x, y)], for the first few
 
     @classmethod
-    def of_blocks(cls, blocks: Sequence[Arrays]) -> "Log":
+    def of_blocks(cls, blocks: Sequence[Arrays]) -> Log:
         axes = {"visits": 1, "spent": 1, "fates": 0, "at_recovery": 0}
         joined = {name: np.concatenate([b[name] for b in blocks], axes[name]) for name in axes}
         return cls(**joined, tracks=blocks[0]["tracks"])

@@ -20,7 +20,7 @@ class Boxes:
     y_edges: Floats
 
     @classmethod
-    def of(cls, grid: Grid, frame: Frame) -> "Boxes":
+    def of(cls, grid: Grid, frame: Frame) -> Boxes:
         return cls(frame, np.linspace(*grid.x, grid.nx + 1), np.linspace(*grid.y, grid.ny + 1))
 
     @property
@@ -75,7 +75,7 @@ class Boxes:
         index = np.minimum(np.floor(row), ny - 1) * nx + np.minimum(np.floor(column), nx - 1)
         return np.where(inside, index, -1).astype(np.int32)
 
-    def grown_over(self, x: Floats, y: Floats, margin_x: float, margin_y: float) -> "Boxes":
+    def grown_over(self, x: Floats, y: Floats, margin_x: float, margin_y: float) -> Boxes:
         """The same boxes, with more added to cover the points, up to twice the size a side."""
         x_edges = self.x_edges
         if not self.wraps:

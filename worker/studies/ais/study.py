@@ -219,10 +219,11 @@ class AisStudy(Study[AisSpec]):
     def _centroid(self, weight: Floats) -> tuple[float, float]:
         x, y = self.boxes.centers()
         weight = weight.reshape(self.boxes.shape) / weight.sum()
+        mean_y = float(weight.sum(axis=1) @ y)
         if not self.boxes.wraps:
-            return weight.sum(axis=0) @ x, weight.sum(axis=1) @ y
+            return float(weight.sum(axis=0) @ x), mean_y
         mean_turn = np.angle(weight.sum(axis=0) @ np.exp(1j * np.radians(x)), deg=True)
-        return self.frame.unwrap(mean_turn, x.mean()), weight.sum(axis=1) @ y
+        return self.frame.unwrap(float(mean_turn), x.mean()), mean_y
 
     def _west_to_east(self, membership: Floats, area: Floats) -> list[int]:
         labels = assign(membership)

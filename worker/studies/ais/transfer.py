@@ -36,7 +36,7 @@ def count_arrivals(ends: np.ndarray) -> dict[str, np.ndarray]:
 
 def sampled_transfer(
     ends: np.ndarray, counts: np.ndarray, kinds: np.ndarray, released: np.ndarray, targets: int
-) -> "MatrixTransfer":
+) -> MatrixTransfer:
     """From `count_arrivals`, for every box."""
     weights = np.repeat(1 / np.maximum(released, 1), kinds)
     weights *= counts * (ends >= 0)

@@ -36,7 +36,7 @@ def phase_of(times: Floats, period: float) -> Floats:
 def escape_phase_outputs(escape_times: Floats, period: float) -> dict[str, Output]:
     counts, edges = np.histogram(phase_of(escape_times, period), _PHASE_BINS, (0, 1))
     return {
-        "escape_phases": Output(counts / max(counts.sum(), 1), ("phase_bin",)),
+        "escape_phases": Output(counts / max(int(counts.sum()), 1), ("phase_bin",)),
         "phase_bin": Output(edges[:-1], ("phase_bin",), title="The phase at which each bin starts"),
     }
 

@@ -92,4 +92,4 @@ def _lagged_sums(values: Floats) -> Floats:
     """sum_i v_i v_(i + lag) along each row, by the Wiener-Khinchin theorem. Padding stops it
     wrapping round."""
     size = 1 << (2 * values.shape[1] - 1).bit_length()
-    return np.fft.irfft(abs(np.fft.rfft(values, size)) ** 2)
+    return np.asarray(np.fft.irfft(abs(np.fft.rfft(values, size)) ** 2), float)

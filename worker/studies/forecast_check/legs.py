@@ -45,7 +45,7 @@ class Course:
     y: Floats
 
     @classmethod
-    def of(cls, fixes: Fixes, meridian: float) -> "Course":
+    def of(cls, fixes: Fixes, meridian: float) -> Course:
         x = np.unwrap(fixes["x"], period=360)
         return cls(fixes["time"], x - 360 * whole_turns(x.mean(), meridian), fixes["y"])
 

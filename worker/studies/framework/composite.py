@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import islice
 
+from api_schemas.studies.common import StudySpec
 from worker.flows.simulation import Report
 from worker.model.results import Arrays, Result
 from worker.studies.framework.staged import Plan, StagedStudy, each
-from worker.studies.framework.study import Computation, Spec
+from worker.studies.framework.study import Computation
 
 
-class CompositeStudy(StagedStudy[Spec]):
+class CompositeStudy[Spec: StudySpec](StagedStudy[Spec]):
     """A subclass may put stages of its own before or after those of `plan`."""
 
     @abstractmethod

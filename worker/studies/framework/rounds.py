@@ -10,13 +10,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from api_schemas.studies.common import StudySpec
 from worker.flows.simulation import Report, ignore_progress
 from worker.model.results import Arrays, Result
 from worker.numerics.rounds import Progress, Rounds
-from worker.studies.framework.study import Spec, Study
+from worker.studies.framework.study import Study
 
 
-class RoundsStudy(Study[Spec]):
+class RoundsStudy[Spec: StudySpec](Study[Spec]):
     """`stages` gives the chunks of each round. They decide who does a task, and never its bytes."""
 
     _progress: Progress[Result] | None = None

@@ -3,18 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
-from typing import TypeVar
 
+from api_schemas.studies.common import StudySpec
 from worker.flows.simulation import Report
 from worker.model.results import Arrays
-from worker.studies.framework.study import Spec, Study
+from worker.studies.framework.study import Study
 
 Task = Callable[[Report], Arrays]
 Plan = dict[str, list[Task]]
-Item = TypeVar("Item")
 
 
-class StagedStudy(Study[Spec]):
+class StagedStudy[Spec: StudySpec](Study[Spec]):
     @abstractmethod
     def plan(self) -> Plan:
         """In order, and from the spec alone. Each task is a chunk. A stage may have none."""
@@ -52,5 +51,5 @@ class StagedStudy(Study[Spec]):
         return [task for tasks in self._plan.values() for task in tasks]
 
 
-def each(run: Callable[[Item, Report], Arrays], items: Iterable[Item]) -> list[Task]:
+def each[Item](run: Callable[[Item, Report], Arrays], items: Iterable[Item]) -> list[Task]:
     return [partial(run, item) for item in items]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,8 +25,6 @@ from worker.model.bathymetry import WATER_DEPTH
 from worker.model.errors import StudyError  # noqa: F401 - released here
 from worker.model.pieces import Pieces
 from worker.model.results import Arrays, Output, Result
-
-Spec = TypeVar("Spec", bound=StudySpec)
 
 # In steps of the bare double gyre, which take about 6 ns each.
 _SMALLEST_CHUNK_COST = 4e6
@@ -96,7 +94,7 @@ class Computation(ABC):
         return self._parts[index]
 
 
-class Study(Computation, Generic[Spec]):
+class Study[Spec: StudySpec](Computation):
     """A computation on a flow."""
 
     def __init__(self, spec: Spec, flow: Flow) -> None:

@@ -18,13 +18,13 @@ class Totals(NamedTuple):
     most: float
 
     @classmethod
-    def of(cls, field: Floats) -> "Totals":
+    def of(cls, field: Floats) -> Totals:
         values = field[np.isfinite(field)]
         least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
         return cls(values.size, values.sum(), least, most)
 
     @classmethod
-    def over(cls, parts: Sequence[Any]) -> "Totals":
+    def over(cls, parts: Sequence[Any]) -> Totals:
         size, total, least, most = np.transpose(parts)
         return cls(size.sum(), total.sum(), least.min(), most.max())
 

@@ -56,7 +56,7 @@ class ComposedSeriesStudy(SeriesStudy):
         self._held = dict[int, Arrays]()
         self._latest: tuple[int, Field] | None = None
 
-    def frame_study(self, index: int) -> "ComposedFrame":
+    def frame_study(self, index: int) -> ComposedFrame:
         spec = self.spec.single(self.starts[index], self.frame)
         assert isinstance(spec, FtleSpec)
         legs = count_steps(self.timing.duration, self._leg)

@@ -105,7 +105,9 @@ def outputs_of(
     }
     if len(modes := problem.dynamics.modes) > 2:
         outputs["mode"] = Output(
-            arrays["mode"], _TABLE, flags=tuple(map(_name_of, range(len(modes)), modes))
+            arrays["mode"],
+            _TABLE,
+            flags=tuple(map(_name_of, range(len(modes)), modes, strict=True)),
         )
     if learnt:
         outputs |= learnt.outputs(frame)

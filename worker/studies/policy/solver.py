@@ -72,7 +72,7 @@ class ValueIteration:
             penalty = _between(short, long, aim) if long else penalty * _PENALTY_GROWTH
         return self._solve((long or short).penalty)
 
-    def reach_from(self, rough: "ValueIteration", mean_time: float) -> Solution:
+    def reach_from(self, rough: ValueIteration, mean_time: float) -> Solution:
         """As `reach`, but the search is on a rough mesh, and Newton's method then corrects it."""
         aim = mean_time * (1 + _TIME_TOLERANCE)
         guess = rough.reach(mean_time)

@@ -20,7 +20,7 @@ def check_classic(path: Path, name: str) -> None:
     with path.open("rb") as file:
         try:
             needed = _Header(file, size).end_of_data()
-        except (EOFError, LookupError):
+        except EOFError, LookupError:
             raise IngestError(
                 f"{name} is truncated or damaged: its NetCDF header cannot be read. "
                 "Download it again."

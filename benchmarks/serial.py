@@ -1,15 +1,15 @@
 """The share of a job that no number of workers can shorten.
 
-    python -m benchmarks.serial [NAME...]
+    python -m benchmarks.serial [--bucket] [NAME...]
 
 It is the planning, the longest chunk of each stage and the combining, over the whole CPU time.
-Each case runs in a process of its own, through a worker's `Work` and a store.
+Each case runs in a process of its own, through a worker's `Work` and a store. In a bucket the
+time is the clock's, since the wait for the server counts too.
 """
 
 import ctypes
 import gc
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,25 +21,33 @@ from pathlib import Path
 
 from benchmarks.measure import print_table
 from benchmarks.serial_cases import CASES, MEDITERRANEAN
+from tests.support.seaweed import Seaweed
+from tests.support.stack import clean_environment
 
 _COLUMNS = (
-    *("Case", "CPU, s", "Stages", "Chunks", "Serial share"),
+    *("Case", "Time, s", "Stages", "Chunks", "Serial share"),
     *("Longest chunks, s", "Combining, s", "Its memory, MB"),
 )
 
 
-def main(names=()):
+def main(arguments=()):
+    names = [name for name in arguments if name != "--bucket"]
     if unknown := set(names) - CASES.keys():
         sys.exit(f"There is no case {unknown.pop()!r}. Try: {', '.join(CASES)}")
     at_hand = MEDITERRANEAN.exists()
     names = names or [n for n, (_, i) in CASES.items() if at_hand or i.get("flow") != MEDITERRANEAN]
-    with ThreadPoolExecutor(2) as pool:
-        print_table("Serial shares", _COLUMNS, pool.map(_row, names))
+    if "--bucket" in arguments:
+        with tempfile.TemporaryDirectory() as folder, Seaweed(Path(folder)) as server:
+            rows = [_row(name, **server.settings(name)) for name in names]
+    else:
+        with ThreadPoolExecutor(2) as pool:
+            rows = list(pool.map(_row, names))
+    print_table("Serial shares", _COLUMNS, rows)
 
 
-def _row(name):
+def _row(name, **settings):
     code = f"from benchmarks.serial import measure; measure({name!r})"
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    environment = clean_environment(**settings) | {"OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment)
     planning, stages, combining, megabytes = json.loads(output)
     total = planning + sum(map(sum, stages)) + combining
@@ -59,7 +67,15 @@ def measure(name):
     def opened():
         """As by a worker that has done no earlier stage."""
         forget_finished_work()
+        if settings.store_url:
+            job.store.cache.drop([""])
         return open_work(job, settings)
+
+    def seconds(function, *arguments):
+        clock = time.perf_counter if settings.store_url else time.process_time
+        began = clock()
+        function(*arguments)
+        return clock() - began
 
     def finish(work):
         with job.publishing_end({"status": "successful"}) as draft:
@@ -72,16 +88,18 @@ def measure(name):
     settings = Settings()
     with tempfile.TemporaryDirectory() as folder:
         job = _submit(Path(folder), *CASES[name])
-        planning = _seconds(open_work, job, settings)
+        if settings.store_url:
+            job = _in_bucket(job, Path(folder))
+        planning = seconds(open_work, job, settings)
         work = open_work(job, settings)
         indices = iter(range(work.chunk_count))
         stages = []
         for count in filter(None, work.stages):
             store = partial(work.store_chunk, report=ignore_progress)
-            stages.append([_seconds(store, index) for index in islice(indices, count)])
+            stages.append([seconds(store, index) for index in islice(indices, count)])
             work = opened()
         before = _reset_peak_memory()
-        combining = _seconds(finish, work)
+        combining = seconds(finish, work)
         print(json.dumps([planning, stages, combining, (_kilobytes("VmHWM:") - before) // 1024]))
 
 
@@ -111,10 +129,15 @@ def _submit(folder, process, inputs):
     return job
 
 
-def _seconds(function, *arguments):
-    began = time.process_time()
-    function(*arguments)
-    return time.process_time() - began
+def _in_bucket(job, folder):
+    from worker.settings import Settings
+    from worker.store import open_bucket
+    from worker.store.copying import copy_folder
+    from worker.store.entries import Entry
+
+    bucket = open_bucket(Settings(data_dir=folder / "machine"))
+    copy_folder(job.store, bucket, lambda done, count: None)
+    return Entry(bucket, job.kind, job.id)
 
 
 def _reset_peak_memory():

@@ -1,5 +1,6 @@
 """The outputs of a result that colour the chart, each with its place and its colour scale."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -39,6 +40,7 @@ _SHARES = (
 )
 _UNITS = {"d": "days", "d-1": "per day", "radian": "radians"}
 _MOST_SAMPLES = 200_000
+_MOST_SAMPLED_FRAMES = 8
 
 
 def field_layers(result: Result) -> Iterator[FieldLayer]:
@@ -62,6 +64,8 @@ def field_layers(result: Result) -> Iterator[FieldLayer]:
 def _scale(name: str, values: Any) -> tuple[float, float] | None:
     if name in _NUMBERED:
         return None
+    if values.ndim > 2:
+        values = values[:: math.ceil(len(values) / _MOST_SAMPLED_FRAMES)]
     sample = values.reshape(-1)[:: 1 + values.size // _MOST_SAMPLES]
     sample = sample[np.isfinite(sample)]
     if name in _SHARES or not sample.size:

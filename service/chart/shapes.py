@@ -72,7 +72,7 @@ def _regions(result: Result) -> Iterator[Shape]:
     if isinstance(spec, RoutePlanSpec):
         yield from (_area(result, "destination", goal) for goal in spec.goals())
     yield from (_area(result, "corral", circle) for circle in spec.corrals())
-    if shallows := shallows_of({name: result[name] for name in result.outputs}):
+    if shallows := shallows_of({name: out.values for name, out in result.outputs.items()}):
         yield _area(result, "shallows", shallows)
     if "design" in result.outputs:
         radius = result.frame.write_length(result.summary["radius"])
@@ -122,7 +122,8 @@ def _particles(result: Result, notes: list[str]) -> Iterator[Shape]:
     if len(chosen) < len(ends):
         notes.append(f"{len(chosen):,} of {len(ends):,} particles are drawn.")
     if name == "final":
-        paths = result["paths"][np.ix_(chosen, _spread(result["paths"].shape[1], _MOST_ALONG))]
+        paths = result.outputs["paths"].values[chosen]
+        paths = paths[:, _spread(paths.shape[1], _MOST_ALONG)]
         starts = result["origin"][chosen] if "origin" in result.outputs else paths[:, 0]
         whole = np.concatenate([starts[:, None], paths, ends[chosen, None]], axis=1)
         yield _shape("path", "lines", whole)

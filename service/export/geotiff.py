@@ -35,7 +35,7 @@ def is_raster(result: Result, name: str) -> bool:
     if not dims or not all(dim in result.outputs and _is_even(result[dim]) for dim in dims):
         return False
     cells = math.prod(len(result[dim]) for dim in dims)
-    return 0 < result[name].size <= _MOST_BANDS * cells
+    return 0 < result.outputs[name].values.size <= _MOST_BANDS * cells
 
 
 def write_geotiff(result: Result, name: str) -> bytes:
@@ -46,7 +46,7 @@ def write_geotiff(result: Result, name: str) -> bytes:
     dims = map_dims(output.dims)
     assert dims
     y, x = (result[dim] for dim in dims)
-    values = np.moveaxis(output.values, [output.dims.index(dim) for dim in dims], (-2, -1))
+    values = np.moveaxis(result[name], [output.dims.index(dim) for dim in dims], (-2, -1))
     bands = _widely_read(values[..., ::-1, :]).reshape(-1, len(y), len(x))
     dx = _spacing(x)
     dy = _spacing(y)

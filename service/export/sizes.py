@@ -1,6 +1,6 @@
 """Which exports are small: sure to take no more than about a second."""
 
-from service.export.slices import sliced
+from service.export.slices import slice_size
 from service.render.options import PLAIN, PictureOptions
 from worker.store.entries import Entry
 
@@ -16,9 +16,11 @@ def is_small_export(
 ) -> bool:
     if suffix == "gif" or not _is_small_picture(options):
         return False
-    result = job.result() if part is None else sliced(job.result(), name, part)
+    result = job.result()
+    if part is not None:
+        return slice_size(result.outputs[name], part) <= _MOST_VALUES_AS_TEXT
     if suffix in _TABLES:
-        return result[name].size <= _MOST_VALUES_AS_TEXT
+        return result.outputs[name].values.size <= _MOST_VALUES_AS_TEXT
     # A picture of one output may draw any of the others.
     largest = max((output.values.size for output in result.outputs.values()), default=0)
     return largest <= (_MOST_VALUES if suffix in _WHOLE_RESULTS else _MOST_VALUES_AS_TEXT)

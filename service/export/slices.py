@@ -25,6 +25,12 @@ def sliced(result: Result, name: str, text: str) -> Result:
     return replace(result, outputs=outputs)
 
 
+def slice_size(output: Output, text: str) -> int:
+    """Without reading it."""
+    shape = output.values.shape
+    return int(np.broadcast_to(0, shape)[_parse(text, shape)].size)
+
+
 def _parse(text: str, shape: tuple[int, ...]) -> tuple[int | slice, ...]:
     def refuse(reason: str) -> SpecError:
         return SpecError("slice", f"{reason}. The shape is {list(shape)}; write it as in ::2,10:20")

@@ -20,7 +20,7 @@ def write_npy(result: Result, name: str) -> bytes:
 
 def write_json(result: Result, name: str) -> bytes:
     """Nested lists, with null for NaN."""
-    check_text_size(result[name])
+    check_text_size(result.outputs[name].values)
     return pydantic_core.to_json(result[name].tolist(), inf_nan_mode="null")
 
 

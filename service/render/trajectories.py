@@ -13,10 +13,11 @@ _MOST_SEGMENTS = 100_000
 
 
 def draw_paths(result: Result) -> Figure:
-    count, saved, _ = result["paths"].shape
+    every_path = result.outputs["paths"].values
+    count, saved, _ = every_path.shape
     drawn = max(1, min(count, _MOST_PATHS, _MOST_SEGMENTS // saved))
     chosen = np.linspace(0, count - 1, drawn).astype(int)
-    paths = np.array(result["paths"][chosen])
+    paths = np.array(every_path[chosen])
     # A result stored by version 1 has no origins, and all of its paths start together.
     origins = result["origin"][chosen] if "origin" in result.outputs else paths[:, 0]
     before_first = np.maximum(np.isfinite(paths[..., 0]).argmax(axis=1) - 1, 0)

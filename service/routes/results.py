@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
@@ -20,11 +20,13 @@ from service.export.edition import EDITION
 from service.export.exporting import draw_picture, store_derived, write_derived, write_part
 from service.export.sizes import is_small_export
 from service.http.problems import NotReadyError
+from service.http.ranges import ranged_response
 from service.http.reads import holds_tag
 from service.labels import labelled_result
 from service.routes.common import Call, CallDep
 from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
 from worker.model.errors import NotFoundError
+from worker.model.stacks import Stack
 from worker.store.entries import Entry
 
 _OUTPUT_NAME = re.compile(r"\w{1,64}", re.ASCII)
@@ -123,6 +125,11 @@ async def get_output(
         content = await _part(call, entry, name, suffix, part)
         return Response(content, 200, headers, chosen.media_type)
     if suffix == "npy":
+        values = (await run_in_threadpool(entry.result)).outputs[name].values
+        if isinstance(values, Stack):
+            read = partial(values.npy_bytes, most_at_once=_Download.chunk_size)
+            headers["Content-Type"] = chosen.media_type
+            return ranged_response(call.request, values.npy_size, read, headers)
         path, after = await run_in_threadpool(entry.output_file, name), None
     else:
         path, after = await _derived_file(call, entry, name, suffix)

@@ -7,8 +7,8 @@ from typing import Any
 
 from worker.model.errors import NewerFormatError
 
-# Version 2 only adds fields, arrays and kinds to version 1, which therefore opens as it is.
-FORMAT_VERSION = 2
+# Each version only adds fields, arrays and kinds, so an earlier one opens as it is.
+FORMAT_VERSION = 3
 
 Document = dict[str, Any]
 

@@ -1,5 +1,6 @@
 """A large array that is written to its file piece by piece, and so is never held whole."""
 
+import io
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -21,8 +22,7 @@ class Pieces:
         with path.open("wb") as file:
             for _, piece in self._placed():
                 if not file.tell():
-                    header = {"descr": piece.dtype.str, "fortran_order": False, "shape": self.shape}
-                    np.lib.format.write_array_header_1_0(file, header)
+                    file.write(npy_header(self.shape, piece.dtype))
                 file.write(piece.view(np.uint8).data)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
@@ -46,3 +46,10 @@ class Pieces:
             kinds.add(piece.dtype)
         if count != math.prod(self.shape) or len(kinds) != 1:
             raise ValueError(f"{count} values of {kinds} do not make an array of {self.shape}")
+
+
+def npy_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+    header = io.BytesIO()
+    fields = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header, fields)
+    return header.getvalue()

@@ -1,4 +1,5 @@
-"""A study's result, and its form in files: result.json and one .npy file an output."""
+"""A study's result, and its form in files: result.json, and one .npy file an output unless
+that is a `Stack`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,12 +17,20 @@ from api_schemas.studies.job import JobSpec, Summary
 from worker.model.documents import Document, read_document, write_document
 from worker.model.pieces import Pieces
 from worker.model.restoring import restore
+from worker.model.stacks import PIECES, Fetch, Stack
 
 Arrays = Mapping[str, NDArray[Any]]
+RESULT_FILE = "result.json"
 
 
 def array_file(folder: Path, output: str) -> Path:
     return folder / f"{output}.npy"
+
+
+def stacks_of(stored: Document, fetch: Fetch) -> dict[str, Stack]:
+    """Formats 1 and 2 have none."""
+    described = stored.get("stacks", {})
+    return {name: Stack.from_description(each, fetch) for name, each in described.items()}
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Result:
     version: str = __version__
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        """The whole. For the shape or a part of what may be a `Stack`, use `outputs`."""
         values: NDArray[Any] | Pieces = self.outputs[name].values
         return np.asarray(values) if isinstance(values, Pieces) else values
 
@@ -99,18 +109,25 @@ class Result:
         }
 
     def save(self, folder: Path) -> None:
+        stacks = {}
         for name, output in self.outputs.items():
             values: NDArray[Any] | Pieces = output.values
-            if isinstance(values, Pieces):
+            if isinstance(values, Stack):
+                stacks[name] = values.describe()
+            elif isinstance(values, Pieces):
                 values.save(array_file(folder, name))
             else:
                 np.save(array_file(folder, name), np.ascontiguousarray(values), allow_pickle=False)
-        write_document(folder / "result.json", self.describe())
+        write_document(folder / RESULT_FILE, self.describe() | {"stacks": stacks})
 
     @classmethod
-    def load(cls, folder: Path) -> Result:
-        stored = read_document(folder / "result.json")
-        arrays = {name: np.load(array_file(folder, name), "r") for name in stored["outputs"]}
+    def load(cls, folder: Path, fetch: Fetch | None = None) -> Result:
+        """Without `fetch`, a stack is joined from the pieces beside the folder."""
+        stored = read_document(folder / RESULT_FILE)
+        stacks = stacks_of(stored, fetch or (folder.absolute().parent / PIECES).joinpath)
+        arrays: dict[str, Any] = {n: s if fetch else np.asarray(s) for n, s in stacks.items()}
+        for name in stored["outputs"].keys() - stacks.keys():
+            arrays[name] = np.load(array_file(folder, name), "r")
         return cls.from_description(stored, arrays)
 
     @classmethod

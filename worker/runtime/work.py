@@ -23,6 +23,7 @@ from worker.runtime.model_dataset import publish_currents
 from worker.settings import Settings
 from worker.store.catalog import Catalog
 from worker.store.entries import Entry
+from worker.store.reading import read_each
 from worker.studies import make_study, resolve_spec
 
 _RETRY_SECONDS = 1.0
@@ -83,11 +84,21 @@ class _Job:
 
     def finish(self, into: Path, report: Report) -> None:
         self._study.part = partial(self._part, report=report)
-        parts = [self._study.part(index) for index in range(self.chunk_count)]
+        found = read_each(self._entry.store, self._stored, range(self.chunk_count))
+        parts = [self._study.part(n) if part is None else part for n, part in enumerate(found)]
         result = self._study.combine(parts, report)
         if result.spec.makes_dataset:
             result = publish_currents(result, self._entry, Settings().max_dataset_bytes)
         result.save(into)
+
+    def _stored(self, index: int) -> Arrays | None:
+        """Every study reads its last stage, so those chunks are fetched now, side by side."""
+        if index in self._unstored or not self._entry.has_chunk(index):
+            return None
+        chunk = self._entry.chunk(index)
+        if index >= self.chunk_count - self.stages[-1]:
+            chunk.fetch()
+        return chunk
 
     def _part(self, index: int, report: Report) -> Arrays:
         # The ledger also counts chunks that a worker of another build has stored.

@@ -4,6 +4,7 @@ KIND/ID/request.json     what was asked for, when, and by which owner
         inputs.json      the resolved spec or the upload's options, until it is dismissed
         uploads/         a bundle: the files as they came, by number, until the work ends
         chunks/BUILD-N/  a bundle for each finished chunk, until then
+        pieces/TOKEN/    a bundle for each chunk's part of a very large output, kept with the end
         shown/           the progress that clients have seen, until then
         end/             a bundle: status.json and the results
         end/derived-*/   a bundle for each picture or export that has been asked for
@@ -22,6 +23,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Literal, cast, get_args
 
+import numpy as np
+
 from api_schemas import __version__
 from api_schemas.datasets import DatasetInfo
 from api_schemas.depths import BathymetryInfo
@@ -32,7 +35,8 @@ from worker.model.datasets import INFO_FILE, StoredDataset
 from worker.model.documents import Document, decode_document, encode_document, timestamp
 from worker.model.errors import NotFoundError
 from worker.model.restoring import restore
-from worker.model.results import Arrays, Result, array_file
+from worker.model.results import RESULT_FILE, Arrays, Result, array_file, stacks_of
+from worker.model.stacks import PIECES, Piece, Place
 from worker.model.tracks import TRACK_FILE, Track
 from worker.store.base import Store, Usage
 from worker.store.chunks import StoredChunk, save_chunk
@@ -142,11 +146,22 @@ class Entry:
         return self.store.exists(self._chunk(index))
 
     def put_chunk(self, index: int, arrays: Arrays) -> None:
+        # Under a name of their own, so that no chunk has another attempt's pieces.
+        bundle = uuid.uuid4().hex
+        apart = {
+            name: Place(bundle, f"{name}.npy", values.size)
+            for name, values in arrays.items()
+            if isinstance(values, Piece)
+        }
+        if apart:
+            with self.store.publishing(self._at(PIECES, bundle)) as draft:
+                for name, place in apart.items():
+                    np.save(draft / place.file, np.ascontiguousarray(arrays[name]))
         with self.store.publishing(self._chunk(index)) as draft:
-            save_chunk(draft, arrays)
+            save_chunk(draft, arrays, apart)
 
-    def chunk(self, index: int) -> Arrays:
-        return StoredChunk(lambda: self.store.fetch(self._chunk(index)))
+    def chunk(self, index: int) -> StoredChunk:
+        return StoredChunk(lambda: self.store.fetch(self._chunk(index)), self._fetch_pieces)
 
     def shown_progress(self) -> tuple[int, float] | None:
         """The highest percentage that a client has seen, and the start that it was told."""
@@ -196,12 +211,12 @@ class Entry:
                 raise
             # Deleting is how a full disk is mended, so it must work on one.
             results = [f"end/{n}" for n in self.store.names(self._at("end")) if n != _STATUS]
-            for name in (*results, "chunks", "inputs.json"):
+            for name in (*results, "chunks", PIECES, "inputs.json"):
                 self.store.delete(self._at(name))
             self._put("dismissed.json", status)
 
     def result(self) -> Result:
-        return Result.load(self.store.fetch(self._at("end")))
+        return Result.load(self.store.fetch(self._at("end")), self._fetch_pieces)
 
     def output_file(self, name: str) -> Path:
         return array_file(self.store.fetch(self._at("end")), name)
@@ -271,7 +286,9 @@ class Entry:
         self.store.drop_drafts(self._at())
         spent = ["chunks", "shown", "uploads"]
         if "dismissed.json" in names:
-            spent += ["end", "inputs.json"]
+            spent += ["end", PIECES, "inputs.json"]
+        elif PIECES in names:
+            self._drop_spare_pieces()
         for name in spent:
             if name in names:
                 self.store.delete(self._at(name))
@@ -289,6 +306,21 @@ class Entry:
 
     def _chunk(self, index: int) -> str:
         return self._at("chunks", f"{BUILD}-{index}")
+
+    def _fetch_pieces(self, bundle: str) -> Path:
+        return self.store.fetch(self._at(PIECES, bundle))
+
+    def _drop_spare_pieces(self) -> None:
+        """Those of a failed job, or of attempts that lost. What cannot be read proves nothing."""
+        final = self.final_status()
+        if final and final["status"] != "successful":
+            self.store.delete(self._at(PIECES))
+        elif stored := self._end_document(RESULT_FILE):
+            stacks = stacks_of(stored, self._fetch_pieces).values()
+            used = {place.bundle for stack in stacks for place in stack.places}
+            self.store.drop_drafts(self._at(PIECES))
+            for bundle in set(self.store.names(self._at(PIECES))) - used:
+                self.store.delete(self._at(PIECES, bundle))
 
     def _derived(self, name: str) -> str:
         return self._at("end", f"derived-{__version__}-{name}")

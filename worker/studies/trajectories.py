@@ -57,7 +57,7 @@ class TrajectoriesStudy(Study[TrajectoriesSpec]):
         paths[np.arange(len(final)), np.searchsorted(saved_steps, steps)] = final
         paths[np.isinf(paths)] = np.nan
         return {
-            "paths": paths,
+            "paths": self.piece(paths, self.particle_count() * paths[0].size),
             "corners": np.array(
                 [
                     [bound.reduce(paths[..., n], None) for n in (0, 1)]

@@ -75,7 +75,7 @@ def test_many_chunks_keep_no_files_open(cache):
         return cache.get(f"n{number}", 100, partial(save_chunk, arrays={"x": np.array([number])}))
 
     before = psutil.Process().num_fds()
-    chunks = [StoredChunk(partial(fetch, number)) for number in range(20)]
+    chunks = [StoredChunk(partial(fetch, number), None) for number in range(20)]
     assert [chunk["x"][0] for chunk in chunks * 2] == [*range(20)] * 2
     assert psutil.Process().num_fds() < before + 10
 

@@ -11,6 +11,7 @@ from api_schemas.studies.series import FieldSpec, SeriesSummary
 from worker.flows.flow import Flow
 from worker.flows.simulation import Report
 from worker.model.bathymetry import WATER_DEPTH
+from worker.model.pieces import Pieces
 from worker.model.results import Arrays, Output, Result
 from worker.numerics.layout import grid_view, stack_lines
 from worker.studies.framework.composite import CompositeStudy
@@ -75,14 +76,12 @@ class SeriesStudy(CompositeStudy[FieldSpec]):
         first = frames[0]
         outputs = {}
         for name, output in first.outputs.items():
-            if any(dim.startswith("final_") for dim in output.dims):
-                continue  # each frame's coherent sets end on boxes of their own
-            if output.dims == (name,) or name in ("ground", WATER_DEPTH):
-                outputs[name] = replace(output, values=first[name])
-            elif "vertex" not in output.dims:
+            if _is_stacked(name, output):
                 shape = len(frames), *output.values.shape
                 values = self.in_pieces(shape, partial(_of_each, frames, name))
                 outputs[name] = replace(output, values=values, dims=("time", *output.dims))
+            elif _has_shared_axes(output):
+                outputs[name] = replace(output, values=first[name])
         if "ridges" in first.outputs:
             outputs |= stack_lines(frames, "ridge_frame")
         outputs |= self.frame_study(0).across_frames(outputs)
@@ -114,11 +113,27 @@ class SeriesStudy(CompositeStudy[FieldSpec]):
             else:
                 result = self.frame_study(index).run(within)
             arrays |= pack(result, f"{index}-")
+            for name, output in result.outputs.items():
+                if _is_stacked(name, output):
+                    whole_size = len(self.starts) * output.values.size
+                    arrays[f"{index}-{name}"] = self.piece(output.values, whole_size)
         return arrays
 
 
+def _has_shared_axes(output: Output) -> bool:
+    """Each frame has its own lines, and its coherent sets end on boxes of their own."""
+    return not any(dim == "vertex" or dim.startswith("final_") for dim in output.dims)
+
+
+def _is_stacked(name: str, output: Output) -> bool:
+    is_fixed = output.dims == (name,) or name in ("ground", WATER_DEPTH)
+    return _has_shared_axes(output) and not is_fixed
+
+
 def _of_each(frames: Sequence[Result], name: str) -> Iterator[np.ndarray]:
-    return (frame[name] for frame in frames)
+    for frame in frames:
+        values: Any = frame.outputs[name].values
+        yield from values.read() if isinstance(values, Pieces) else [values]
 
 
 def _series_summary(frames: Sequence[Result]) -> SeriesSummary:

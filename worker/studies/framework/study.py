@@ -25,6 +25,7 @@ from worker.model.bathymetry import WATER_DEPTH
 from worker.model.errors import StudyError  # noqa: F401 - released here
 from worker.model.pieces import Pieces
 from worker.model.results import Arrays, Output, Result
+from worker.model.stacks import Piece, Stack
 
 # In steps of the bare double gyre, which take about 6 ns each.
 _SMALLEST_CHUNK_COST = 4e6
@@ -32,6 +33,8 @@ SHORT_CHUNK_COST = 2e7
 _CHUNKS_OF_A_SMALL_JOB = 8
 # Each is a chunk's least cost, and the most chunks that are made so small.
 _CHUNK_SIZES = ((SHORT_CHUNK_COST, 96), (1e8, 4096))
+# To join fewer values takes a small part of any long job.
+_VALUES_OF_A_STACK = 2**23
 
 
 class Computation(ABC):
@@ -58,12 +61,19 @@ class Computation(ABC):
     @abstractmethod
     def combine(self, parts: Sequence[Arrays], report: Report) -> Result: ...
 
+    def piece(self, rows: NDArray[Any], whole_size: int) -> NDArray[Any]:
+        """Rows of an output, for a chunk to give and `in_pieces` to take unchanged. Those of a
+        very large one are never copied again: the result refers to them where they are stored."""
+        return rows.view(Piece) if self.only_saved and whole_size >= _VALUES_OF_A_STACK else rows
+
     def in_pieces(
         self, shape: tuple[int, ...], read: Callable[[], Iterable[NDArray[Any]]]
     ) -> NDArray[Any]:
         """The values of a large output, from its pieces in C order. A worker holds one piece at
         a time, so `combine` may only put this in an `Output`."""
         pieces = Pieces(tuple(map(int, shape)), read)
+        if math.prod(shape) >= _VALUES_OF_A_STACK and isinstance(next(iter(read())), Stack):
+            pieces = Stack.of(pieces.shape, read())
         return cast(NDArray[Any], pieces) if self.only_saved else np.asarray(pieces)
 
     def run(self, report: Report) -> Result:

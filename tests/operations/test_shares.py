@@ -23,6 +23,7 @@ from worker.fork_server import stop_idle_servers
 from worker.logs import _JsonFormatter
 from worker.queue import listing
 from worker.queue.ledger import Ledger, Worker
+from worker.queue.lifecycle import JobLifecycle
 from worker.queue.shares import NoRoomError, StorageShares, check_queue
 from worker.runtime import runner
 from worker.settings import Settings
@@ -279,6 +280,16 @@ def test_the_sweep_frees_inputs_that_an_earlier_release_kept(site):
     job.mark_dismissed({"status": "dismissed", "progress": 0, "message": "Cancelled"})
     site.sweep()
     assert (job.has_inputs(), listed(site.ann)) == (False, [(job.id, "dismissed")])
+
+
+def test_a_worker_with_another_store_leaves_the_work_to_the_others(site, tmp_path, caplog):
+    job = submit(site.ann)
+    stray = JobLifecycle(site.settings.model_copy(update={"data_dir": tmp_path}))
+    runner.Runner(stray, Worker("stray", cores=1), lambda: None).work()
+    assert "the API's CORRAL_STORE_URL" in caplog.records[-1].fields["detail"]
+    site.work()
+    assert listed(site.ann) == [(job, "successful")]
+    assert not site.state.lifecycle.has_wrong_store()
 
 
 def test_logs_and_metrics_name_the_owner_and_nothing_of_its_key(site, caplog):

@@ -186,6 +186,13 @@ class Ledger:
     def owners(self) -> dict[str, Use]:
         return {name: Use(units, float(seconds)) for name, units, seconds in self._run("owners")}
 
+    def name_store(self, store_id: str) -> None:
+        self._redis.set("corral:store", store_id)
+
+    def store_id(self) -> str | None:
+        """Of the store that the API puts work in. None until its next sweep, after a loss."""
+        return self._redis.get("corral:store")
+
     def is_due(self, name: str, seconds: float) -> bool:
         """Of a periodic task: true for one caller in each period."""
         return bool(self._redis.set(f"corral:chore:{name}", 1, nx=True, px=int(1000 * seconds) + 1))

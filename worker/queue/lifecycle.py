@@ -1,6 +1,7 @@
 """The life of a job or an ingest: submitted, watched, ended. Joins store, ledger and wakeup."""
 
 import logging
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +25,8 @@ _PAUSED = (
     "Paused: your share of storage is more than full. Delete results or datasets, cancel jobs, "
     "or raise CORRAL_MAX_STORAGE_BYTES_PER_OWNER"
 )
+# A key that tells one store from another, whatever path or address leads to it.
+_STORE_ID = "store-id"
 
 _log = logging.getLogger(__name__)
 
@@ -123,6 +126,19 @@ class JobLifecycle:
             keys[owner].append(entry.key)
         for owner in keys:
             self.ledger.admit(*keys[owner], owner=owner)
+
+    def name_store(self) -> None:
+        """Tell the workers which store the work is in."""
+        with suppress(RedisError, OSError):  # a full disk must not stop the sweep
+            if not self.store.exists(_STORE_ID):
+                self.store.put(_STORE_ID, uuid.uuid4().hex.encode())
+            self.ledger.name_store(self.store.read(_STORE_ID).decode())
+
+    def has_wrong_store(self) -> bool:
+        """Whether the API has named another."""
+        if not (named := self.ledger.store_id()):
+            return False
+        return not self.store.exists(_STORE_ID) or self.store.read(_STORE_ID).decode() != named
 
     def _progress(self, entry: Entry) -> Progress | None:
         try:

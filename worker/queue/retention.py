@@ -37,6 +37,7 @@ class Retention:
         self._keys = _Rounds(intake.keys.names)
 
     def sweep(self) -> None:
+        self._lifecycle.name_store()
         index = self._index
         index.catch_up()
         index.reconcile()

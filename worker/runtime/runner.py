@@ -28,9 +28,7 @@ _SHORTEST_TRIAL_SECONDS = 1.0
 _LONGEST_TRIAL_SECONDS = 10.0
 # Allowed to an ingest besides, since its reader may have to load its libraries.
 _READER_START_SECONDS = 2.0
-_SHARE_A_STORE = (
-    "Unless it was just removed, give this worker the API's CORRAL_STORE_URL or CORRAL_DATA_DIR."
-)
+_SHARE_A_STORE = "give this worker the API's CORRAL_STORE_URL or CORRAL_DATA_DIR."
 
 _log = logging.getLogger(__name__)
 
@@ -97,7 +95,7 @@ class Runner:
         try:
             if lease.key != just_open and entry.is_over():
                 if not entry.exists():
-                    _log.warning("not in this store", extra=about(entry, detail=_SHARE_A_STORE))
+                    self._check_store(entry)
                 raise AbandonedError
             self._refuse_fatal_unit(lease)
             has_stored = self._run(lease, entry)
@@ -119,6 +117,13 @@ class Runner:
         if entry.is_over():
             lifecycle.close(entry)
         lifecycle.ledger.hand_back(lease)
+
+    def _check_store(self, absent: Entry) -> None:
+        """To close work that is only in another store would stop the workers that are running it."""
+        if self.lifecycle.has_wrong_store():
+            raise StoreUnavailableError(f"The API uses another store: {_SHARE_A_STORE}")
+        detail = f"Unless it was just removed, {_SHARE_A_STORE}"
+        _log.warning("not in this store", extra=about(absent, detail=detail))
 
     def _refuse_fatal_unit(self, lease: Lease) -> None:
         settings = self.lifecycle.settings

@@ -40,7 +40,8 @@ def copy_to_bucket(data_dir: Path) -> None:
             f"{', '.join(differing[:_NAMED])}. Delete those there and copy again, or copy to an "
             "empty prefix. The rest are copied"
         )
-    counts = ", ".join(f"{kind}: {len(folder.names(kind)):,}" for kind in KINDS)
+    kinds = [each.key.partition("/")[0] for each in copied if each.key.endswith("/request.json")]
+    counts = ", ".join(f"{kind}: {kinds.count(kind):,}" for kind in KINDS)
     size = sum(each.size for each in copied)
     sent = sum(each.size for each in copied if each.is_new)
     print(

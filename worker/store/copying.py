@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from worker.model.errors import DamagedError
 from worker.store.bucket import BucketStore
+from worker.store.durable import is_folder
 from worker.store.entries import KINDS
 from worker.store.folder import FolderStore
 from worker.store.manifest import files_in, read_part, size_of
@@ -51,7 +52,7 @@ def _keys(folder: FolderStore, prefix: str) -> Iterator[str]:
     """Of the objects and bundles under a prefix. A folder does not mark which are bundles."""
     for name in folder.names(prefix):
         key = f"{prefix}/{name}"
-        if (folder.root / key).is_file():
+        if not is_folder(folder.root / key):
             if not _is_bundle(prefix):
                 yield key
             continue
@@ -68,7 +69,7 @@ def _is_bundle(key: str) -> bool:
 
 def _copy_key(folder: FolderStore, bucket: BucketStore, key: str) -> Copied:
     path = folder.root / key
-    members = files_in(path) if path.is_dir() else {"": path}
+    members = files_in(path) if is_folder(path) else {"": path}
     is_new = not bucket.exists(key) and bool(bucket.publish(key, members, folder.modified(key)))
     try:
         is_same = _is_same(bucket, key, members)

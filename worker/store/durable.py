@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+import stat
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -51,6 +52,11 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def is_folder(path: Path) -> bool:
+    """Unlike `Path.is_dir` and `is_file`, it raises if it cannot tell."""
+    return stat.S_ISDIR(path.stat().st_mode)
+
+
 def is_disk_full(error: BaseException) -> bool:
     if not isinstance(error, OSError):
         return False
@@ -62,7 +68,7 @@ def _tree(folder: Path) -> Iterator[Path]:
     """Not `os.walk`, which passes over a folder that it cannot list."""
     yield folder
     for path in folder.iterdir():
-        yield from _tree(path) if path.is_dir() else [path]
+        yield from _tree(path) if is_folder(path) else [path]
 
 
 @cache

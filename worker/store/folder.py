@@ -51,7 +51,12 @@ class FolderStore(Store):
         return path
 
     def exists(self, key: str) -> bool:
-        return self._path(key).exists()
+        # Not `Path.exists`, to which a disk that fails is an empty one.
+        try:
+            self._path(key).stat()
+        except FileNotFoundError, NotADirectoryError:
+            return False
+        return True
 
     def names(self, prefix: str) -> list[str]:
         try:

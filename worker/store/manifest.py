@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from worker.model.errors import NewerFormatError
+from worker.store.durable import is_folder
 
 # Of this layout alone. With the documents' version, a later release's every key would be shut to
 # this one, which must still learn whose an entry is.
@@ -82,7 +83,7 @@ class Manifest(NamedTuple):
 
 
 def files_in(folder: Path) -> dict[str, Path]:
-    return {path.name: path for path in folder.iterdir() if path.is_file()}
+    return {path.name: path for path in folder.iterdir() if not is_folder(path)}
 
 
 def size_of(source: Path | bytes) -> int:

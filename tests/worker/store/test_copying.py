@@ -77,6 +77,16 @@ def test_a_copy_that_stopped_shows_no_half_job_and_goes_on(folder, bucket, ended
     assert all(each.is_same for each in copied.values())
 
 
+@pytest.mark.parametrize("name", ["end/array", "inputs.json"])
+def test_a_file_that_cannot_be_read_stops_the_copy(folder, bucket, ended, name):
+    path = folder.root / "jobs" / ended.id / name
+    path.unlink()
+    path.symlink_to("on a disk that is not mounted")
+    with pytest.raises(OSError, match=name):
+        copy(folder, bucket)
+    assert not Entry.from_key(bucket, ended.key).exists()
+
+
 def test_what_differs_in_the_bucket_is_reported_and_left(seaweed, folder, bucket, ended):
     bucket.put(inputs := f"jobs/{ended.id}/inputs.json", b"other")
     copy(folder, bucket)

@@ -50,6 +50,13 @@ def test_a_folder_needs_no_hard_links(tmp_path, monkeypatch):
     assert store.read("key") == b"first"
 
 
+def test_work_that_cannot_be_read_is_not_taken_for_removed(tmp_path):
+    job = Entry.new(FolderStore(tmp_path), "jobs")
+    (tmp_path / "jobs").symlink_to("jobs")  # which fails for root too
+    with pytest.raises(OSError, match="symbolic links"):
+        job.is_over()
+
+
 def test_an_array_that_was_cut_short_is_never_published(store):
     with pytest.raises(OSError, match="No space"), store.publishing("bundle") as draft:
         np.save(draft / "x.npy", np.zeros(100))

@@ -4,7 +4,6 @@ import math
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
-from starlette.concurrency import run_in_threadpool
 
 from api_schemas.base import LARGEST_NUMBER, SpecError
 from api_schemas.chart import CurrentsWindow, Layers, Outlines, Places, PlacesText
@@ -17,13 +16,13 @@ from service.http.bodies import parse_as
 from service.http.openapi import json_body
 from service.routes.common import CallDep
 from service.routes.datasets import bathymetry_of, currents_of, time_in
-from service.routes.plans import Body
+from service.routes.plans import COMPUTING, Body
 from service.routes.results import finished_job
 
 # In degrees: a map may show the globe more than once.
 _FARTHEST = 1080
 
-router = APIRouter(tags=["Chart"])
+router = APIRouter(tags=["Chart"], dependencies=COMPUTING)
 
 
 def _view(
@@ -87,10 +86,9 @@ def get_layers(call: CallDep, job_id: str) -> Layers:
     response_model_exclude_none=True,
     openapi_extra=json_body(PlacesText, {"text": "41°38.86'N 4°30.0'E"}),
 )
-async def read_places(call: CallDep, body: Body) -> Places:
+def read_places(call: CallDep, body: Body) -> Places:
     """A typed position, or each shape of a file, as plain numbers. Nothing is stored."""
-    text = parse_as(PlacesText, body, call.lifecycle.settings.max_nesting)
-    return await run_in_threadpool(places_in, text)
+    return places_in(parse_as(PlacesText, body, call.lifecycle.settings.max_nesting))
 
 
 def _check_on_earth(view: Bounds) -> None:

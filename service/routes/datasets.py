@@ -61,7 +61,7 @@ async def get_dataset(call: CallDep, dataset_id: str, wait: Wait) -> DatasetDocu
     return await run_in_threadpool(_document, call, entry)
 
 
-@router.delete("/datasets/{dataset_id}", status_code=204)
+@router.delete("/datasets/{dataset_id}", dependencies=IN_TURN, status_code=204)
 def remove_dataset(call: CallDep, dataset_id: str) -> None:
     """Refused while a job is using it. Finished jobs keep their results and pictures."""
     call.remove(call.catalog.find("datasets", dataset_id))
@@ -78,7 +78,7 @@ def get_velocity(
     return velocity_at(dataset, *place, time_in(dataset, time))
 
 
-@router.get("/datasets/{dataset_id}/depth")
+@router.get("/datasets/{dataset_id}/depth", dependencies=IN_TURN)
 def get_depth(call: CallDep, dataset_id: str, place: Place) -> WaterDepth:
     """The depth of the water, interpolated linearly."""
     bathymetry = bathymetry_of(call, dataset_id)
@@ -100,7 +100,8 @@ async def get_quicklook(call: CallDep, dataset_id: str, query: QuicklookOptions)
     entry = await run_in_threadpool(call.catalog.find, "datasets", dataset_id)
     at = 0.0
     if not await run_in_threadpool(_is_bathymetry, entry):
-        at = time_in(await run_in_threadpool(currents_of, call, dataset_id), query.time)
+        async with call.turn:  # a bucket's dataset may have to be fetched
+            at = time_in(await run_in_threadpool(currents_of, call, dataset_id), query.time)
     options = picture_part(query)
     small = await run_in_threadpool(is_small_quicklook, entry, options)
     return png_response(await call.export(draw_quicklook, entry, at, options, small=small))

@@ -11,7 +11,7 @@ from api_schemas.studies import SPECS
 from api_schemas.studies.job import JobSpec
 from service.export import FORMATS, NETCDF
 from service.http.schemas import Schema, for_ogc, inlined
-from service.routes.common import Call, CallDep, Limit, Offset
+from service.routes.common import IN_TURN, Call, CallDep, Limit, Offset
 from service.routes.discovery import OGC_RELATION
 from worker.model.errors import NotFoundError
 
@@ -39,7 +39,7 @@ async def list_processes(call: CallDep, limit: Limit = 100, offset: Offset = 0) 
     return ProcessList(processes=[_summarise(call, spec) for spec in page], links=links)
 
 
-@router.get("/processes/{process_id}", response_model_exclude_none=True)
+@router.get("/processes/{process_id}", dependencies=IN_TURN, response_model_exclude_none=True)
 def describe_process(
     call: CallDep, process_id: str, dialect: Dialect = "ogc"
 ) -> ProcessDescription:

@@ -31,7 +31,7 @@ async def get_job(call: CallDep, job_id: str, wait: Wait) -> JobStatus:
     return await run_in_threadpool(job_status, call, entry)
 
 
-@router.delete("/jobs/{job_id}", response_model_exclude_none=True)
+@router.delete("/jobs/{job_id}", dependencies=IN_TURN, response_model_exclude_none=True)
 def dismiss_job(call: CallDep, job_id: str) -> JobStatus:
     """Cancel the job, or remove its results."""
     entry = call.catalog.find("jobs", job_id)

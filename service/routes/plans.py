@@ -44,7 +44,9 @@ async def _in_turn(call: CallDep, _: Body) -> AsyncIterator[None]:
         yield
 
 
-router = APIRouter(tags=["Gliders"], dependencies=[Depends(_in_turn, scope="function")])
+COMPUTING = [Depends(_in_turn, scope="function")]
+
+router = APIRouter(tags=["Gliders"], dependencies=COMPUTING)
 
 Dive = Annotated[
     int | None,

@@ -48,7 +48,7 @@ async def get_track(call: CallDep, track_id: str, wait: Wait) -> TrackDocument:
     return await run_in_threadpool(_document, call, entry)
 
 
-@router.delete("/tracks/{track_id}", status_code=204)
+@router.delete("/tracks/{track_id}", dependencies=IN_TURN, status_code=204)
 def remove_track(call: CallDep, track_id: str) -> None:
     """Refused while a job is using it. Finished jobs keep their results and pictures."""
     call.remove(call.catalog.find("tracks", track_id))

@@ -282,6 +282,15 @@ def test_the_sweep_frees_inputs_that_an_earlier_release_kept(site):
     assert (job.has_inputs(), listed(site.ann)) == (False, [(job.id, "dismissed")])
 
 
+def test_the_sweep_frees_an_export_that_ended_after_its_job_was_deleted(site):
+    job = Entry(site.state.lifecycle.store, "jobs", submit(site.ann))
+    site.ann.delete(f"/jobs/{job.id}").raise_for_status()
+    with job.publishing_derived("edition-ftle.csv") as path:
+        path.write_bytes(bytes(TENTH))
+    site.sweep()
+    assert site.state.index.sizes()["ann"] == job.usage().size < 1000
+
+
 def test_a_worker_with_another_store_leaves_the_work_to_the_others(site, tmp_path, caplog):
     job = submit(site.ann)
     stray = JobLifecycle(site.settings.model_copy(update={"data_dir": tmp_path}))

@@ -21,6 +21,8 @@ _ABANDONED_SECONDS = 3600
 # Entries and idempotency keys that each sweep reads without a reason, to find in time a change
 # whose mark was lost in a crash, or that was made by hand.
 _AUDITED = 100
+# More than a request and a status, which are all that a dismissed job keeps.
+_DISMISSED_BYTES = 2**14
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +44,11 @@ class Retention:
         index.catch_up()
         index.reconcile()
         now = time.time()
-        due = {row.key for row in index.rows() if not row.status or self._has_expired(row, now)}
+        due = {
+            row.key
+            for row in index.rows()
+            if not row.status or self._has_expired(row, now) or _has_leftovers(row)
+        }
         for row in index.reread(due.union(self._entries.next())):
             entry = Entry.from_key(self._lifecycle.store, row.key)
             with suppress(FileNotFoundError, InUseError):
@@ -50,8 +56,9 @@ class Retention:
                     fields = about(entry)
                     self._intake.remove(entry)
                     _log.info("expired", extra=fields)
-                elif row.status == "dismissed" and entry.has_inputs():
-                    self._lifecycle.close(entry)  # release 0.1.0 kept them
+                # Release 0.1.0 kept a dismissed job's inputs.
+                elif _has_leftovers(row) or (row.status == "dismissed" and entry.has_inputs()):
+                    self._lifecycle.close(entry)
         self._intake.drop_spent_keys(self._keys.next())
         self.follow()
         index.fold()
@@ -70,6 +77,11 @@ class Retention:
         settings = self._lifecycle.settings
         days = settings.keep_jobs_days if row.kind == "jobs" else settings.keep_datasets_days
         return bool(days and row.status and now - row.used > days * _DAY_SECONDS)
+
+
+def _has_leftovers(row: Row) -> bool:
+    """As of an export that was being written when its job was deleted."""
+    return row.status == "dismissed" and row.size > _DISMISSED_BYTES
 
 
 class _Rounds:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from worker.model.errors import StoreUnavailableError
@@ -141,12 +141,18 @@ def _connect(bucket: Bucket, seconds: int) -> S3Store:
     if bucket.endpoint:
         # The library prefers this name to `endpoint`, even from the environment.
         config["aws_endpoint_url_s3"] = bucket.endpoint
+    provider: Any = None
     if bucket.login:
-        config["access_key_id"], config["secret_access_key"] = bucket.login
+        login: Any = dict(zip(("access_key_id", "secret_access_key"), bucket.login, strict=True))
+        if os.getenv("AWS_ACCESS_KEY_ID") in (None, "", login["access_key_id"]):
+            config |= login
+        else:  # the library would send that other login's AWS_SESSION_TOKEN with these keys
+            provider = partial(dict, login, token=None, expires_at=None)
     return S3Store(
         name,
         prefix=prefix or None,
         config=config,
+        credential_provider=provider,
         client_options={
             "allow_http": (bucket.endpoint or "").startswith("http:"),
             "timeout": timedelta(seconds=seconds),

@@ -106,6 +106,12 @@ def test_a_server_that_refuses_is_explained_with_no_secret(seaweed, fault, remed
     assert not any(text in shown for text in ("hush", seaweed.secret_key, seaweed.access_key))
 
 
+def test_the_token_of_another_login_to_aws_is_not_sent(seaweed, tmp_path, monkeypatch):
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN"):
+        monkeypatch.setenv(f"AWS_{name}", "theirs")
+    seaweed.store(tmp_path).check()
+
+
 def test_an_endpoint_that_ends_in_the_buckets_name_is_explained(seaweed):
     settings = seaweed.settings()
     settings["store_endpoint"] += "/corral"

@@ -6,6 +6,7 @@ import socket
 import sys
 import tempfile
 from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NoReturn
 
@@ -20,22 +21,27 @@ from worker.store.base import Store
 from worker.store.entries import KINDS
 from worker.store.folder import FolderStore
 
+# Those that are not fields of `Settings`.
+_OTHER_VARIABLES = ("HOST", "PORT", "WORKERS", "ALLOW_ANONYMOUS", "CACHE_DIR", "URL", "API_KEY")
+
 
 def stop_with(message: str) -> NoReturn:
     raise SystemExit(f"corral: {message}")
 
 
 def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
+    if data_dir.parts[:1] == ("s3:",):
+        stop_with("the data folder is a local one: name a bucket in CORRAL_STORE_URL")
+    _point_out_misspellings()
     try:
         settings = Settings(data_dir=data_dir.absolute())
     except ValidationError as error:
         faults = (f"CORRAL_{e['loc'][0]}: ".upper() + e["msg"] for e in error.errors())
         stop_with("; ".join(faults).replace("Value error, ", ""))
     if settings.broker_is_unguarded:
-        print(
-            "corral: warning: Redis has no password, so any user of this machine can control the "
-            "workers. Set `requirepass`, and put it in CORRAL_REDIS_URL.",
-            file=sys.stderr,
+        _warn(
+            "Redis has no password, so any user of this machine can control the workers. "
+            "Set `requirepass`, and put it in CORRAL_REDIS_URL."
         )
     if settings.redis_url:
         _check_url_options(settings.redis_url)
@@ -53,14 +59,19 @@ def load_settings(data_dir: Path, needs_broker: bool) -> Settings:
 
 
 def check_store(settings: Settings, is_copying: bool = False) -> None:
+    given = (os.getenv(f"CORRAL_STORE_{name}") for name in ("ENDPOINT", "ACCESS_KEY"))
+    if not settings.store_url and any(given):
+        _warn(
+            f"work is kept in {settings.data_dir}, since no bucket is named. "
+            "For a bucket, set CORRAL_STORE_URL too."
+        )
     try:
         store = open_store(settings)
         store.check()
         if not is_copying and holds_work(FolderStore(settings.data_dir)) and not holds_work(store):
-            print(
-                f"corral: warning: the work in {settings.data_dir} is not served, since "
-                f"{settings.store_url} is named. To move it, stop and run `corral copy-to-bucket`.",
-                file=sys.stderr,
+            _warn(
+                f"the work in {settings.data_dir} is not served, since {settings.store_url} is "
+                "named. To move it, stop and run `corral copy-to-bucket`."
             )
     except OSError as error:
         stop_with(str(error))
@@ -68,6 +79,20 @@ def check_store(settings: Settings, is_copying: bool = False) -> None:
 
 def holds_work(store: Store) -> bool:
     return any(map(store.names, KINDS))
+
+
+def _warn(message: str) -> None:
+    print(f"corral: warning: {message}", file=sys.stderr)
+
+
+def _point_out_misspellings() -> None:
+    """Only near misses, since Kubernetes makes variables from the name of a service."""
+    known = [*map(str.upper, Settings.model_fields), *_OTHER_VARIABLES]
+    for variable in os.environ:
+        prefix, _, name = variable.upper().partition("_")
+        if prefix == "CORRAL" and name not in known:
+            for meant in get_close_matches(name, known, n=1, cutoff=0.8):
+                _warn(f"{variable} is no setting, and is ignored. Did you mean CORRAL_{meant}?")
 
 
 def _check_url_options(url: str) -> None:

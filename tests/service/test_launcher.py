@@ -10,7 +10,7 @@ import pytest
 import redis
 
 from service.cli.broker import broker_binary, bundled_binary, embedded_broker
-from service.cli.startup import check_exposure, load_settings
+from service.cli.startup import check_exposure, check_store, load_settings
 from tests.support.stack import CORRAL, Served, clean_environment, wait_for
 from worker.settings import Settings
 
@@ -57,6 +57,18 @@ def test_a_remote_broker_needs_a_password_and_a_local_one_gets_a_warning(tmp_pat
         patch.setenv("PYTHONSAFEPATH", "1")  # so that the one which load_settings sets is undone
         load_settings(tmp_path, needs_broker=True)
     assert "requirepass" in capsys.readouterr().err
+
+
+def test_no_slip_in_naming_a_bucket_leads_silently_to_a_folder(tmp_path, monkeypatch, capsys):
+    with pytest.raises(SystemExit, match="CORRAL_STORE_URL"):
+        load_settings(Path("s3://corral"), needs_broker=False)
+    for name in ("STORE_URI", "STORE_ACCESS_KEY", "API_KEY", "SERVICE_HOST", "REDIS_PASSWORD"):
+        monkeypatch.setenv(f"CORRAL_{name}", "hush")
+    monkeypatch.setenv("PYTHONSAFEPATH", "1")
+    check_store(load_settings(tmp_path, needs_broker=False))
+    misspelt, unnamed = capsys.readouterr().err.splitlines()
+    assert "CORRAL_STORE_URI" in misspelt and "mean CORRAL_STORE_URL?" in misspelt
+    assert "no bucket is named" in unnamed and "hush" not in misspelt + unnamed
 
 
 def test_secrets_are_not_echoed(tmp_path):

@@ -11,6 +11,9 @@ from contextlib import contextmanager
 
 from service.client import Client, CorralError, RequestError, UnreachableError
 
+# Settings of the real service, whose work a private one must neither run nor let expire.
+_SHARED = ("CORRAL_REDIS_URL", "CORRAL_STORE_", "CORRAL_API_KEYS", "CORRAL_CORS_ORIGINS")
+
 
 @contextmanager
 def connected(url: str | None, may_start: bool = True) -> Iterator[Client]:
@@ -35,7 +38,7 @@ def _is_corral(client: Client) -> bool:
     try:
         return "workers" in client.request("GET", "/health", timeout=2).text
     except RequestError as error:
-        return error.status == 503 and bool(re.search("worker|broker", str(error)))
+        return error.status == 503 and bool(re.search("worker|broker|store", str(error)))
     except UnreachableError:
         return False
 
@@ -43,8 +46,9 @@ def _is_corral(client: Client) -> bool:
 @contextmanager
 def _private_service() -> Iterator[str]:
     print("No service is running here, so a private one will start.", file=sys.stderr)
-    shared = ("CORRAL_REDIS_URL", "CORRAL_API_KEYS")
-    environment = {name: value for name, value in os.environ.items() if name not in shared}
+    environment = {
+        name: value for name, value in os.environ.items() if not name.upper().startswith(_SHARED)
+    }
     environment.setdefault("CORRAL_LOG_LEVEL", "warning")
     # Otherwise a closed terminal would leave the service running.
     for number in (signal.SIGTERM, signal.SIGHUP):

@@ -43,7 +43,11 @@ def test_no_file_is_overwritten_unasked(corral, tmp_path):
 
 
 def test_a_private_service_starts_where_none_runs(corral, tmp_path, closed_port):
-    said = corral("run", write_spec(tmp_path), "--out", "out", port=closed_port, workers=1)
+    shared = {"store_url": "s3://corral", "store_endpoint": f"http://127.0.0.1:{closed_port}"}
+    shared |= {"store_access_key": "name", "store_secret_key": "hush"}
+    shared |= {"api_keys": "key", "cors_origins": "*"}
+    spec = write_spec(tmp_path)
+    said = corral("run", spec, "--out", "out", port=closed_port, workers=1, **shared)
     assert "private one will start" in said and '"event"' not in said
     assert xr.load_dataset(tmp_path / "out" / "all.nc")["final"].shape == (3, 2)
     assert "corral serve" in corral("jobs", port=closed_port, fails=True)

@@ -11,7 +11,7 @@ commands = typer.Typer()
 
 LogFiles = Annotated[
     list[Path],
-    typer.Argument(exists=True, dir_okay=False, metavar="LOG...", help="Logs, NetCDF or CSV."),
+    typer.Argument(exists=True, dir_okay=False, metavar="LOG", help="Logs, NetCDF or CSV."),
 ]
 LogOptions = Annotated[
     list[str] | None,
@@ -36,8 +36,10 @@ def advise(
         int | None, typer.Option(min=0, help="On a route: the one to make for, counted from 0.")
     ] = None,
 ) -> None:
-    """Print what a glider should do at its last fix, and write its mission files. Give all its
-    logs so far: the plan learns the forecast's error from them."""
+    """Print what a glider should do at its last fix, and write its mission files.
+
+    Give all its logs so far: the plan learns the forecast's error from them.
+    """
     from service.cli.advising import advise_from_logs
 
     advise_from_logs(job_id, logs, read_options(option), url, out, overwrite, dive, destination)

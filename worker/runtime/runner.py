@@ -119,7 +119,7 @@ class Runner:
         lifecycle.ledger.hand_back(lease)
 
     def _check_store(self, absent: Entry) -> None:
-        """To close work that is only in another store would stop the workers that are running it."""
+        """Closing work that is in another store would stop the workers that are running it."""
         if self.lifecycle.has_wrong_store():
             raise StoreUnavailableError(f"The API uses another store: {_SHARE_A_STORE}")
         detail = f"Unless it was just removed, {_SHARE_A_STORE}"

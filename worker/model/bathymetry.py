@@ -55,9 +55,10 @@ class Bathymetry:
 
     @classmethod
     def load(cls, folder: Path) -> Bathymetry | None:
-        if not (folder / BATHYMETRY_INFO_FILE).exists():
+        try:
+            info = restore(BathymetryInfo, read_document(folder / BATHYMETRY_INFO_FILE))
+        except FileNotFoundError:
             return None
-        info = restore(BathymetryInfo, read_document(folder / BATHYMETRY_INFO_FILE))
         return cls(info, np.load(folder / BATHYMETRY_FILE, "r"))
 
     @classmethod

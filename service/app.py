@@ -58,6 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     state.shares = StorageShares(state.lifecycle.store, settings, state.index)
     state.retention = Retention(state.lifecycle, state.intake, state.index, state.shares)
     state.threads = defaultdict(lambda: asyncio.Semaphore(_THREADS_FOR_AN_OWNER))
+    state.downloaders = defaultdict(lambda: asyncio.Semaphore(_THREADS_FOR_AN_OWNER))
     state.readers = defaultdict(lambda: asyncio.Semaphore(_READERS_FOR_AN_OWNER))
     state.arriving = Counter()
     state.exporters = Exporters(settings.export_processes)

@@ -1,7 +1,7 @@
 """A download that is not one file, answered as Starlette answers for a file."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response, StreamingResponse
@@ -12,7 +12,7 @@ _ONE_RANGE = re.compile(r"bytes\s*=\s*(?:(\d{1,20})-(\d{1,20})?|-(\d{1,20}))", r
 def ranged_response(
     request: Request,
     size: int,
-    read: Callable[[int, int], Iterator[bytes]],
+    read: Callable[[int, int], AsyncIterator[bytes]],
     headers: dict[str, str],
 ) -> Response:
     """`read` takes a start and a stop. Several ranges get the whole, which RFC 9110 allows.

@@ -61,6 +61,11 @@ class Call:
         """Held while a thread computes for the owner, so that none can take all the threads."""
         return cast(asyncio.Semaphore, self.request.app.state.threads[self.owner])
 
+    async def for_download[Value](self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """On a thread, in a turn of its own kind, since a bucket may take long over a result."""
+        async with self.request.app.state.downloaders[self.owner]:
+            return await to_thread.run_sync(function, *arguments)
+
     async def export[Value](
         self, function: Callable[..., Value], *arguments: Any, small: bool = False
     ) -> Value:

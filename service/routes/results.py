@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import AsyncIterator
 from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -23,7 +24,8 @@ from service.http.problems import NotReadyError
 from service.http.ranges import ranged_response
 from service.http.reads import holds_tag
 from service.labels import labelled_result
-from service.routes.common import Call, CallDep
+from service.render.options import PLAIN
+from service.routes.common import IN_TURN, Call, CallDep
 from service.routes.pictures import OutputOptions, file_responses, picture_part, png_response
 from worker.model.errors import NotFoundError
 from worker.model.stacks import Stack
@@ -40,7 +42,12 @@ class _Download(FileResponse):
     chunk_size = 2**20  # each piece costs a hop to a thread and back
 
 
-@router.get("/jobs/{job_id}/results", response_model=None, responses={200: {"model": Results}})
+@router.get(
+    "/jobs/{job_id}/results",
+    dependencies=IN_TURN,
+    response_model=None,
+    responses={200: {"model": Results}},
+)
 def get_results(call: CallDep, job_id: str, response: Response) -> dict[str, Any]:
     """The summary, the resolved inputs, and a link for each output."""
     result = labelled_result(finished_job(call, job_id))
@@ -68,7 +75,7 @@ def get_results(call: CallDep, job_id: str, response: Response) -> dict[str, Any
     }
 
 
-@router.get("/jobs/{job_id}/results/summary.json")
+@router.get("/jobs/{job_id}/results/summary.json", dependencies=IN_TURN)
 def get_summary(call: CallDep, job_id: str) -> dict[str, Any]:
     """The summary alone, as the process's description gives it."""
     summary = labelled_result(finished_job(call, job_id)).summary
@@ -80,7 +87,7 @@ def get_summary(call: CallDep, job_id: str) -> dict[str, Any]:
 )
 async def get_netcdf(call: CallDep, job_id: str) -> Response:
     """Every array as CF NetCDF, with units, the resolved spec, the seed and the version."""
-    entry = await run_in_threadpool(finished_job, call, job_id)
+    entry = await call.for_download(finished_job, call, job_id)
     headers = _cache_headers(call)
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
@@ -98,11 +105,11 @@ async def get_output(
 ) -> Response:
     """One output, in one of the formats that the results list for it."""
     is_plain_array = suffix == "npy" and not call.request.url.query
-    if is_plain_array and (reply := await run_in_threadpool(_array, call, job_id, name)):
+    if is_plain_array and (reply := await call.for_download(_array, call, job_id, name)):
         return reply
-    entry = await run_in_threadpool(finished_job, call, job_id)
+    entry = await call.for_download(finished_job, call, job_id)
     headers = _cache_headers(call)
-    formats = await run_in_threadpool(_formats_by_output, entry)
+    formats = await call.for_download(_formats_by_output, entry)
     if name not in formats:
         raise NotFoundError(f"There is no output {name[:64]!r}. Try: {', '.join(formats)}.")
     if suffix not in formats[name]:
@@ -118,19 +125,19 @@ async def get_output(
     if _is_fresh(call, headers):
         return Response(None, 304, headers)
     if styled:
-        small = await run_in_threadpool(is_small_export, entry, name, suffix, options)
+        small = await call.for_download(is_small_export, entry, name, suffix, options)
         picture = await call.export(draw_picture, entry, name, options, small=small)
         return png_response(picture, headers)
     if part is not None:
         content = await _part(call, entry, name, suffix, part)
         return Response(content, 200, headers, chosen.media_type)
     if suffix == "npy":
-        values = (await run_in_threadpool(entry.result)).outputs[name].values
+        values = (await call.for_download(entry.result)).outputs[name].values
         if isinstance(values, Stack):
-            read = partial(values.npy_bytes, most_at_once=_Download.chunk_size)
+            read = partial(_joined_bytes, call, values)
             headers["Content-Type"] = chosen.media_type
             return ranged_response(call.request, values.npy_size, read, headers)
-        path, after = await run_in_threadpool(entry.output_file, name), None
+        path, after = await call.for_download(entry.output_file, name), None
     else:
         path, after = await _derived_file(call, entry, name, suffix)
     return _Download(path, 200, headers, chosen.media_type, after, stat_result=path.stat())
@@ -169,11 +176,17 @@ def _array(call: Call, job_id: str, name: str) -> Response | None:
     return Response(path.read_bytes(), 200, reply.headers)
 
 
+async def _joined_bytes(call: Call, stack: Stack, start: int, stop: int) -> AsyncIterator[bytes]:
+    parts = stack.npy_bytes(start, stop, _Download.chunk_size)
+    while (part := await call.for_download(next, parts, None)) is not None:
+        yield part
+
+
 async def _part(call: Call, entry: Entry, name: str, suffix: str, part: str) -> bytes:
     if suffix == "npy":  # copying is quick, and should not queue behind pictures
         async with call.turn:
             return await run_in_threadpool(write_part, entry, name, suffix, part)
-    small = await run_in_threadpool(is_small_export, entry, name, suffix, part=part)
+    small = await call.for_download(is_small_export, entry, name, suffix, PLAIN, part)
     return await call.export(write_part, entry, name, suffix, part, small=small)
 
 
@@ -183,15 +196,15 @@ async def _derived_file(
     """A file derived from the results, made on first use, and what to do once it is sent.
     It is not kept for an owner whose share is full, or exports could fill the storage for all."""
     kept_as = f"{EDITION}-{name}.{suffix}"
-    while not (path := await run_in_threadpool(entry.derived_file, kept_as)):
-        small = await run_in_threadpool(is_small_export, entry, name, suffix)
+    while not (path := await call.for_download(entry.derived_file, kept_as)):
+        small = await call.for_download(is_small_export, entry, name, suffix)
         async with call.exporters.turn(call.owner, small) as run:
-            if await run_in_threadpool(call.has_full_share):
+            if await call.for_download(call.has_full_share):
                 file = NamedTemporaryFile(prefix="corral-export-")  # noqa: SIM115
                 await run(write_derived, entry, name, suffix, Path(file.name))
                 return Path(file.name), BackgroundTask(file.close)
             await run(store_derived, entry, name, suffix, kept_as)
-            await run_in_threadpool(call.measure, entry)
+            await call.for_download(call.measure, entry)
     return path, None
 
 

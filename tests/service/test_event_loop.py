@@ -38,4 +38,4 @@ def test_a_route_that_holds_a_thread_takes_its_owners_turn():
     threaded = [route for route in routes if not inspect.iscoroutinefunction(route.endpoint)]
     turns = (*IN_TURN, *COMPUTING)
     free = {route.name for route in threaded if not any(t in route.dependencies for t in turns)}
-    assert free <= {"health", "metrics", "get_results", "get_summary"}
+    assert free <= {"health", "metrics"}

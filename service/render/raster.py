@@ -86,8 +86,17 @@ def _nearest(cells: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _smoothed(cells: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Pillow weighs colours by their opacity, so cells without a value tint no neighbour."""
-    # An outer pixel may overhang the field by half its size.
-    rim = math.ceil(max(x[1] - x[0], y[1] - y[0]))
-    source = Image.fromarray(np.pad(cells, rim, "edge")[..., None].view(np.uint8))
-    box = x[0] + rim, y[0] + rim, x[-1] + rim, y[-1] + rim
+    rim_x, left, right = _rimmed(x, cells.shape[1])
+    rim_y, bottom, top = _rimmed(y, cells.shape[0])
+    padded = np.pad(cells, ((rim_y, rim_y), (rim_x, rim_x)), "edge")
+    source = Image.fromarray(padded[..., None].view(np.uint8))
+    box = left, bottom, right, top
     return np.array(source.resize((len(x) - 1, len(y) - 1), Image.Resampling.HAMMING, box))
+
+
+def _rimmed(edges: np.ndarray, count: int) -> tuple[int, float, float]:
+    """The cells to add at each end of an axis, since an outer pixel may overhang the field by half
+    its size; and the pixels' first and last edge among them."""
+    rim = min(math.ceil(edges[1] - edges[0]), count)
+    first, last = np.clip(edges[[0, -1]] + rim, 0, count + 2 * rim)
+    return rim, first, last

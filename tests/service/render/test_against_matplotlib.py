@@ -1,6 +1,7 @@
 """The quick axes, fields, lettering and PNG writer give what Matplotlib and Pillow do."""
 
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -96,6 +97,27 @@ def test_a_smoothed_spot_is_centred_on_its_place(nodes):
     y, x = np.sum((np.indices(ink.shape) + 0.5) * ink, axis=(1, 2)) / ink.sum()
     assert x == pytest.approx(300 * np.interp(0.3, (0, 1), extent[:2]), abs=0.02)
     assert y == pytest.approx(200 * np.interp(0.6, (0, 1), extent[2:]), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("shape", "south", "north"),
+    [((3, 30_000), 0, 1), ((30_000, 3), 0, 1), ((30, 3000), 0.502499, 0.502501)],
+)
+def test_a_thin_field_needs_no_more_memory_than_a_square_one(shape, south, north):
+    """The last is far thinner than its one row of pixels."""
+    figure = Figure((2, 2), dpi=100)
+    axes = figure.add_axes((0, 0, 1, 1), autoscale_on=False, frame_on=False, xticks=[], yticks=[])
+    ramp = np.broadcast_to((np.arange(shape[1]) + 0.5) / shape[1], shape)
+    style = {"cmap": "gray", "norm": Normalize(0, 1), "origin": "lower"}
+    axes.add_image(FieldImage(axes, extent=(0, 1, south, north), data=ramp, **style))
+    tracemalloc.start()
+    try:
+        row = plainly(figure)[99, :, 0]
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 100 * ramp.size
+    assert row[[33, 100, 166]] == pytest.approx(256 * np.array([1, 3, 5]) / 6, abs=2)
 
 
 @pytest.mark.parametrize("rotation", [0, 90, 30])

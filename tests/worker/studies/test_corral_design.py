@@ -34,6 +34,15 @@ def test_a_guess_of_the_gain_saves_trials_and_a_bad_one_does_no_harm(guess, most
     assert least_gain(measure, 10, 1.7, guess).gain == 0
 
 
+@pytest.mark.parametrize("guess", [0, 0.3, 1.1, 3, 5.12])
+def test_the_same_gains_are_in_reach_from_any_guess(guess):
+    def measure(gain):
+        return Trial(gain, 50 * np.exp(gain), None)
+
+    assert 5 <= least_gain(measure, 50 * np.exp(5), 1, guess).gain <= 5 / 0.98
+    assert least_gain(measure, 50 * np.exp(5.5), 1, guess).gain == pytest.approx(5.12)
+
+
 def test_on_the_limit_cycle_the_centre_is_found_and_the_gain_gives_the_time(study):
     grid = {"x": [-0.8, 0.8], "y": [-0.8, 0.8], "nx": 21, "ny": 21}
     inputs = {"flow": {"kind": "limit_cycle"}, "noise": {"sigma": 0.15}}

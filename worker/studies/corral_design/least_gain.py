@@ -8,7 +8,7 @@ from api_schemas.studies.escape_time import MeanKind
 
 # Gains are tried from this share of the flow's fastest rate, doubling up to the most.
 _FIRST_GAIN = 0.04
-_MOST_GAIN = 6.0
+_MOST_GAIN = 2**7 * _FIRST_GAIN
 _TOLERANCE = 0.02
 FIRST_STRIDE = 0.98 * _TOLERANCE  # from a guess, as a share of it
 _MOST_REFINEMENTS = 8
@@ -35,11 +35,12 @@ def least_gain(
         stride *= 4
     if low.mean_time >= wanted:
         return low
+    most = _MOST_GAIN * flow_rate
     while high.mean_time < wanted:
-        gain = (1 + stride) * high.gain or _FIRST_GAIN * flow_rate
-        if gain > _MOST_GAIN * flow_rate:
+        if high.gain >= most:
             return high
-        low, high = high, measure(gain)
+        gain = (1 + stride) * high.gain or _FIRST_GAIN * flow_rate
+        low, high = high, measure(min(gain, most))
         stride = min(4 * stride, 1)
     for _ in range(_MOST_REFINEMENTS):
         gap = high.gain - low.gain

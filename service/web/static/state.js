@@ -26,7 +26,7 @@ export const state = {
   job: null, // the status of the open job
   result: null, // and its results, once it has some
   track: null, // the glider's document, with its `fixes`
-  surfacing: null, // {error} or {}, while newer fixes than the track's are refused or being read
+  surfacing: null, // {isNew, error}, while new fixes or another track are being read, or are refused
   dive: null,
   boundFor: null,
   orders: null,

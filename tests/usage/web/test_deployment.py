@@ -92,6 +92,8 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
         pilot.drop("next.log", log)
         expect(pilot["#orders .error"]).to_contain_text(cause)
         expect(pilot["#send, .headline, path.heading"]).to_have_count(0)
+    pilot.page.reload()
+    expect(pilot["#orders .error"]).to_contain_text(cause)
     pilot.button("Go back to the fix of 2020-03-01 12:00 UTC").click()
     x, y = pilot.pixel_of(area["center"][0], area["center"][1] + 25 / 111.195)
     pilot.page.mouse.click(x, y - 8)  # near its outline is enough

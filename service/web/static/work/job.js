@@ -5,9 +5,10 @@ import { recall, remember, state, turns, update, watch } from "../state.js";
 import { chooseFlow, chooseNoFlow, forecasts, frameOf, MODELS, showTime } from "./flows.js";
 import { chartPlacesFor, isPlan, restorePlaces, withPlacesNamed } from "./places.js";
 import { refresh } from "./stored.js";
-import { chooseTrack } from "./track.js";
+import { chooseTrack, refuseFixes } from "./track.js";
 
 const RETRY_MILLISECONDS = 3000;
+const INTERRUPTED = "The page was closed while they were being read. Give them again.";
 const newTurn = turns();
 
 export const isOpen = (job) => ["accepted", "running"].includes(job.status);
@@ -51,9 +52,14 @@ export function followAddress() {
   if (last && !location.hash) history.replaceState(null, "", addressOf(last.jobID));
   follow();
   watch(["track", "surfacing", "result"], () => {
-    if (!isPlan(state.result?.process) || state.surfacing) return;
-    remember(`track:${state.result.id}`, state.track?.id ?? "");
-    history.replaceState(null, "", addressOf(state.result.id, state.track?.id));
+    const { result, surfacing, track } = state;
+    if (!isPlan(result?.process)) return;
+    // A reload must not bring back the orders of the fix before.
+    if (surfacing?.isNew) remember(`refusal:${result.id}`, surfacing.error ?? INTERRUPTED);
+    if (surfacing) return;
+    remember(`refusal:${result.id}`, null);
+    remember(`track:${result.id}`, track?.id ?? "");
+    history.replaceState(null, "", addressOf(result.id, track?.id));
   });
 }
 
@@ -109,6 +115,8 @@ function show(result, withItsCurrents) {
 function takeUp(plan, track, hasNewerFixes) {
   // The plan's own track may have been deleted, and it can be flown without it.
   const own = state.tracks.find(({ id }) => id === plan.summary.inputs.track)?.id;
+  const refusal = recall(`refusal:${plan.id}`);
   if (!hasNewerFixes) chooseTrack(track ?? recall(`track:${plan.id}`) ?? own);
+  if (!hasNewerFixes && refusal) refuseFixes(refusal);
   if (!chartPlacesFor(plan).length) restorePlaces(plan);
 }

@@ -12,14 +12,14 @@ const newTurn = turns();
 let additions = Promise.resolve();
 
 /** Until `read` has given the next track, or if it fails, there are no orders. */
-async function replaceTrack(read) {
+async function replaceTrack(read, about = {}) {
   const isLatest = newTurn();
-  update({ surfacing: {}, orders: null });
+  update({ surfacing: about, orders: null });
   try {
     const track = await read();
     if (isLatest()) update({ track, surfacing: null, dive: null });
   } catch (error) {
-    if (isLatest()) update({ surfacing: { error: error.message } });
+    if (isLatest()) update({ surfacing: { ...about, error: error.message } });
   }
 }
 
@@ -33,9 +33,11 @@ const withFixes = async (track) => ({ ...track, fixes: (await getJson(`tracks/${
 
 /** One at a time, so that each builds on the last. */
 function extend(read) {
-  additions = additions.then(() => replaceTrack(read));
+  additions = additions.then(() => replaceTrack(read, { isNew: true }));
   return additions;
 }
+
+export const refuseFixes = (why) => extend(() => Promise.reject(new Error(why)));
 
 const soleTrack = () => (state.track?.vehicles.length === 1 ? state.track : null);
 

@@ -1,5 +1,6 @@
 """A glider piloted from the page: by mouse, by touch and by keyboard alone."""
 
+import gzip
 import re
 
 import pytest
@@ -64,8 +65,11 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     pilot.actions()
 
     logs = [dialog("06:00", "4000.000", "335.000"), dialog("12:00", "4001.000", "344.000")]
-    for log, clock in zip(logs, ("06:00", "12:00"), strict=True):
-        pilot.drop("unit_1.log", log)
+    for name, log, clock in (
+        ("unit_1.log", logs[0], "06:00"),
+        ("unit_1.gz", gzip.compress(logs[1].encode()), "12:00"),
+    ):
+        pilot.drop(name, log)
         expect(pilot[".order"]).to_contain_text(f"Fix of unit_1, 2020-03-01 {clock} UTC")
         files = pilot.files()
         assert pilot.actions() == 2
@@ -82,6 +86,9 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     for warning in (*api.summary(job)["warnings"], "magnetic north", "which is past"):
         expect(pilot[".order"]).to_contain_text(warning.replace("`", ""))
     api.delete(f"/tracks/{both['id']}")
+
+    pilot.drop("01230000.sbd", b"dbd_label: \0")
+    expect(pilot["#orders .error"]).to_contain_text("nor a log")
 
     # Neither a log that cannot be used, nor another area, leaves the last orders standing.
     for log, cause in (

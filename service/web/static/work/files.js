@@ -6,11 +6,12 @@ import { state, update } from "../state.js";
 import { chooseFlow } from "./flows.js";
 import { leavePlanForCheck } from "./job.js";
 import { isPlan } from "./places.js";
-import { upload } from "./stored.js";
-import { addLogs } from "./track.js";
+import { remove, upload } from "./stored.js";
+import { addLogs, refuseFixes } from "./track.js";
 
 const HEAD_BYTES = 65_536;
 const MOST_ROWS_OF_FIXES = 200;
+const MOST_BYTES_OF_LOGS = 20e6;
 const READERS = { drawings: addDrawings, currents: addCurrents, logs: readLogs };
 
 /** With no `kind`, each file is known by its name and its first bytes. */
@@ -66,6 +67,12 @@ async function addCurrents(files) {
     if (dataset.kind === "currents") return chooseFlow(dataset.id);
     complain(new Error("That is bathymetry alone. To use it, choose it as `Bathymetry` among a study's inputs."));
   } catch (error) {
+    // Compressed logs, and some tables and NetCDF of fixes, look like forecasts.
+    const isSmall = files.reduce((bytes, { size }) => bytes + size, 0) < MOST_BYTES_OF_LOGS;
+    const trial = isSmall && (await upload("tracks", files).catch(() => null));
+    if (trial) return remove("tracks", trial.id).then(() => readLogs(files));
+    if (isSmall && isPlan(state.job?.processID))
+      refuseFixes("What was dropped is neither a forecast nor a log that can be read.");
     complain(
       error,
       button("Read it as a glider's logs", () => take(files, "logs")),

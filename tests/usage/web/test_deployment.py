@@ -3,6 +3,7 @@
 import gzip
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -22,8 +23,11 @@ KML = """<kml><Placemark><name>Exclusion &lt;img src=x onerror=alert(1)&gt;</nam
 </coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark></kml>"""
 
 
-def forecast(folder, east=0.1, lon=(2, 5, 25), lat=(39, 41, 21)):
-    currents = seas.sea(lambda x, y, t: (east + 0 * x, 0 * x), lon, lat, days=(0, 1.5, 4))
+def forecast(folder, east=0.1, lon=(2, 5, 25), lat=(39, 41, 21), days=(0, 1.5, 4), depth=None):
+    currents = seas.sea(lambda x, y, t: (east + 0 * x, 0 * x), lon, lat, days=days)
+    if depth:
+        about = {"standard_name": "sea_floor_depth_below_geoid", "units": "m"}
+        currents["deptho"] = (("lat", "lon"), np.full((lat[2], lon[2]), depth), about)
     return seas.write(currents, folder)
 
 
@@ -47,7 +51,7 @@ def track_of(pilot):
 
 def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path):
     pilot = visit(**FEW_GLIDERS)
-    pilot.drop_forecast("monday.nc", forecast(tmp_path))
+    pilot.drop_forecast("monday.nc", forecast(tmp_path, depth=900.0))
     pilot.button("Stay here").click()
     expect(pilot["#placing"]).to_be_visible()
     pilot.page.mouse.click(*pilot.pixel_of(3.5, 40))
@@ -129,6 +133,7 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
         == pilot["#flow"].input_value()
         != api.summary(job)["inputs"]["flow"]["id"]
     )
+    assert inputs["flow"]["bathymetry"] == api.summary(job)["inputs"]["flow"]["id"]
     assert (inputs["start"], inputs["stay_in"]) == ("2020-03-01T12:00:00Z", area)
     assert inputs["release"] == pytest.approx([3 + 44 / 60, 40 + 1 / 60])
     assert pilot.files() == served_files(api, again, SLOCUM, {"track": track_of(pilot)})

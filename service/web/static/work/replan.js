@@ -28,10 +28,27 @@ export async function planAgain() {
     { inputs: {} },
     chartPlacesFor(result).filter((place) => !passed.includes(place)),
   );
-  const next = { ...kept, ...places, flow: { ...inputs.flow, id: flow.id }, ...fromLastFix() };
+  const next = {
+    ...kept,
+    ...places,
+    flow: { ...inputs.flow, id: flow.id, bathymetry: seabedAfter(inputs.flow) },
+    ...fromLastFix(),
+  };
   if (!next.start && !defaulted.includes("start")) next.start = inputs.start;
   await submit(result.process, isDated(flow) ? retimed(next, result.summary) : next, job.name);
   setPlaces(state.places.filter((place) => !passed.includes(place)));
+}
+
+/** The sea bed outlasts a forecast, unless the new one brings as good a one. Undefined means the new one's own. */
+function seabedAfter(flow) {
+  const before = state.datasets.find(({ id }) => id === (flow.bathymetry ?? flow.id));
+  const isKept = before?.kind === "bathymetry" || seabedRank(before) > seabedRank(state.flow);
+  return isKept ? before.id : undefined;
+}
+
+function seabedRank(dataset) {
+  if (!dataset?.max_water_depth) return 0;
+  return dataset.detected.bathymetry?.includes("lower bound") ? 1 : 2;
 }
 
 /** Those of the chart's destinations that the plan has left behind. */

@@ -261,3 +261,16 @@ def test_a_plan_and_typed_fixes_by_keyboard_alone(visit, api, tmp_path):
     expect(pilot["#send"]).to_have_count(0)
     go_to(pilot["#undo-fix"], "Enter")
     expect(pilot[".order"]).to_contain_text("Fix of vehicle, 2020-03-01 00:00")
+
+
+def test_a_launch_that_is_put_off_by_the_clock(visit, api, tmp_path):
+    pilot = visit(**FEW_GLIDERS)
+    pilot.page.clock.set_fixed_time("2020-03-01T06:20:00Z")
+    pilot.drop_forecast("sunday.nc", forecast(tmp_path))
+    pilot.button("Stay here").click()
+    pilot.type_position("40N 3.5E")
+    assert api.summary(pilot.submit())["start"] == "2020-03-01T06:00:00Z"
+    pilot.page.clock.set_fixed_time("2020-03-02T06:20:00Z")
+    pilot.drop_forecast("monday.nc", forecast(tmp_path, days=(1, 2.5, 4)))
+    again = pilot.submit(pilot.button("Plan again").click)
+    assert api.summary(again)["start"] == "2020-03-02T06:00:00Z"

@@ -2,7 +2,7 @@
 
 import { state } from "../state.js";
 import { DAY, isoTime, spanText, timeNumber, timeText } from "../words.js";
-import { isDated, timeLeft } from "./flows.js";
+import { isDated, presentIn, timeLeft } from "./flows.js";
 import { submit } from "./job.js";
 import { chartPlacesFor, firstDestinations, placeInputs, planRoles, setPlaces } from "./places.js";
 
@@ -34,9 +34,16 @@ export async function planAgain() {
     flow: { ...inputs.flow, id: flow.id, bathymetry: seabedAfter(inputs.flow) },
     ...fromLastFix(),
   };
-  if (!next.start && !defaulted.includes("start")) next.start = inputs.start;
+  next.start ??= launchTime(defaulted.includes("start") ? undefined : inputs.start);
   await submit(result.process, isDated(flow) ? retimed(next, result.summary) : next, job.name);
   setPlaces(state.places.filter((place) => !passed.includes(place)));
+}
+
+/** A launch that is past, or before these currents, moves to the time at which a new question would start. */
+function launchTime(given) {
+  if (!isDated(state.flow)) return given;
+  const present = presentIn(state.flow);
+  return timeNumber(given) >= (present ?? timeNumber(state.flow.time[0])) ? given : present && isoTime(present);
 }
 
 /** The sea bed outlasts a forecast, unless the new one brings as good a one. Undefined means the new one's own. */

@@ -274,3 +274,7 @@ def test_a_launch_that_is_put_off_by_the_clock(visit, api, tmp_path):
     pilot.drop_forecast("monday.nc", forecast(tmp_path, days=(1, 2.5, 4)))
     again = pilot.submit(pilot.button("Plan again").click)
     assert api.summary(again)["start"] == "2020-03-02T06:00:00Z"
+
+    # In local time, by mistake.
+    pilot.drop("fix.csv", "time,lon,lat\n2020-03-02 08:20,3.5,40\n")
+    expect(pilot[".order"]).to_contain_text("in the future: it is now 2020-03-02 06:20 UTC")

@@ -24,6 +24,8 @@ import { zip } from "../work/zip.js";
 import { assumedOf } from "./forecast.js";
 
 const GLIDERS = { slocum: "the Slocum", seaglider: "the Seaglider" };
+// By which the browser's clock may be slow.
+const SLACK_MILLISECONDS = 600_000;
 const CLOCK_MILLISECONDS = 30_000;
 
 export function startOrders() {
@@ -163,7 +165,13 @@ function supersessions({ advice, fix }) {
   const isPractice = warnings.some((text) => text.startsWith("Synthetic currents"));
   const isOver =
     typeof advice?.next_surfacing === "string" && timeNumber(advice.next_surfacing) < Date.now() && !isPractice;
+  const isAhead = track && timeNumber(fix.time) > Date.now() + SLACK_MILLISECONDS && !isPractice;
   return [
+    isAhead &&
+      paragraph(
+        "warning",
+        `This fix is in the future: it is now ${timeText(isoTime(Date.now()))}. Check its date, and that its time is UTC.`,
+      ),
     newerPlan &&
       notice(
         "warning",

@@ -271,9 +271,15 @@ def test_a_launch_that_is_put_off_by_the_clock(visit, api, tmp_path):
     pilot.type_position("40N 3.5E")
     assert api.summary(pilot.submit())["start"] == "2020-03-01T06:00:00Z"
     pilot.page.clock.set_fixed_time("2020-03-02T06:20:00Z")
-    pilot.drop_forecast("monday.nc", forecast(tmp_path, days=(1, 2.5, 4)))
+    pilot.drop_forecast("monday.nc", forecast(tmp_path, east=0.01, days=(1, 2.5, 4), depth=8.0))
     again = pilot.submit(pilot.button("Plan again").click)
     assert api.summary(again)["start"] == "2020-03-02T06:00:00Z"
+
+    # The advice is to drift, in water that is too shallow for it.
+    expect(pilot[".headline"]).to_contain_text("Fly to HOLD")
+    expect(pilot["path.legs"]).to_be_attached()
+    expect(pilot["path.next"]).to_have_count(0)
+    expect(pilot[".order dl"]).not_to_contain_text("Surfaces")
 
     # In local time, by mistake.
     pilot.drop("fix.csv", "time,lon,lat\n2020-03-02 08:20,3.5,40\n")

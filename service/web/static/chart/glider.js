@@ -47,15 +47,15 @@ function trackShapes() {
 }
 
 function orderShapes() {
-  const { advice, fix, stops } = state.orders ?? {};
+  const { advice, fix, stops, holdsInstead } = state.orders ?? {};
   if (!advice || !drawnResult() || changedSince(state.result).length) return [];
   const here = [fix.x, fix.y];
-  const next = advice.ellipse;
+  const { ellipse: next, waypoint } = holdsInstead ? {} : advice;
   return [
     next && { kind: "next", parts: [ellipse(next.center, next.semi_major, next.semi_minor, next.orientation)] },
     stops.length && { kind: "legs", parts: [unwrapped([here, ...stops])] },
     stops.length && { kind: "stop", name: "HOLD", parts: stops.toReversed().map((stop) => [stop]) },
-    advice.waypoint && { kind: "heading", parts: arrow(here, advice.heading, distance(here, advice.waypoint)) },
+    waypoint && { kind: "heading", parts: arrow(here, advice.heading, distance(here, waypoint)) },
   ].filter(Boolean);
 }
 

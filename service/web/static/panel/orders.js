@@ -99,26 +99,23 @@ function adviceText({ action, heading, drift_depth }) {
   return drift_depth === null ? "Drift" : `Drift at ${drift_depth} m`;
 }
 
-/** The files make for HOLD instead where the advice would be unsafe after a missed call. */
-const holdsInstead = ({ files }) =>
-  Object.keys(files).length > 0 && commentsOf(files, "ORDER").every((order) => order.startsWith("FLY to HOLD"));
-
-function headline(orders) {
-  const { route, stay_probability } = orders.advice;
+function headline({ advice, holdsInstead }) {
+  const { route, stay_probability } = advice;
   const chance = element("b", {}, percent(stay_probability));
   const what = route ? (route.arrived ? "chance of holding" : "chance of arriving") : "chance of staying";
-  const order = holdsInstead(orders) ? "Fly to HOLD" : adviceText(orders.advice);
+  const order = holdsInstead ? "Fly to HOLD" : adviceText(advice);
   return element(
     "div",
     { className: "headline" },
     element("strong", {}, order),
-    element("span", { className: "chance" }, chance, what),
+    element("span", { className: "chance" }, chance, what, holdsInstead && " by the advice"),
   );
 }
 
-function factsOf(orders) {
-  const { advice, fix, files } = orders;
-  const { route, ellipse, estimated_error: error } = advice;
+function factsOf({ advice, fix, files, holdsInstead }) {
+  const { route, estimated_error: error } = advice;
+  // These are of the advised leg, which is then not the one that is flown.
+  const { ellipse, speed: pace, least_depth = null } = holdsInstead ? {} : advice;
   const [length, speed] = state.result.layers.geographic ? [" km", " m/s"] : ["", ""];
   const said = commentsOf(files, "ORDER");
   // A file says more than the headline if it adds a sentence, or if one vehicle's differs from the other's.
@@ -126,16 +123,14 @@ function factsOf(orders) {
   return {
     From: positionText([fix.x, fix.y]),
     Until: timeText(advice.next_surfacing),
-    "The plan's advice": holdsInstead(orders) ? adviceText(advice) : null,
-    Speed: advice.speed && `${figure(advice.speed, 2)}${speed}`,
+    "The plan's advice": holdsInstead ? adviceText(advice) : null,
+    Speed: pace && `${figure(pace, 2)}${speed}`,
     Surfaces: ellipse && `within ${figure(ellipse.semi_major, 2)}${length} of ${positionText(ellipse.center, 1)}`,
     "Bound for":
       route &&
       `${route.arrived ? "Arrived at " : ""}destination ${route.destination}, ${figure(route.distance_to_go)}${length} off`,
     "Least depth":
-      advice.least_depth === null
-        ? null
-        : `${advice.least_depth_is_bound ? "at least " : ""}${Math.floor(advice.least_depth)} m`,
+      least_depth === null ? null : `${advice.least_depth_is_bound ? "at least " : ""}${Math.floor(least_depth)} m`,
     "Forecast error": error?.legs
       ? `${figure(Math.hypot(error.u, error.v), 2)}${speed} toward ${bearingText((Math.atan2(error.u, error.v) * 180) / Math.PI)}, from ${error.legs} leg${error.legs > 1 ? "s" : ""}`
       : null,

@@ -27,7 +27,7 @@ export function startSurfacing() {
   watch(["dive", "track", "result"], () => Object.assign(byId("dive"), { value: state.dive ?? "" }));
   watch(["result", "frame", "track", "boundFor"], show);
   watch(["orders"], () => {
-    const heading = state.orders?.advice?.heading;
+    const heading = state.orders?.holdsInstead ? null : state.orders?.advice?.heading;
     const ordered = Number.isFinite(heading) && new Option("as advised", Math.round(heading));
     fill(byId("flown"), ordered, new Option("", "drift"));
   });

@@ -31,7 +31,10 @@ export async function askForOrders() {
       await (await call(`jobs/${result.id}/results/${name}`, { json, query: { ...query, dive } })).text(),
     ];
     const files = Object.fromEntries(await Promise.all(names.map(read)));
-    Object.assign(orders, { files, stops: stopsIn(files["goto_l10.ma"] ?? files.targets ?? "") });
+    // The files make for HOLD where the advice would be unsafe after a missed call.
+    const holdsInstead =
+      names.length > 0 && commentsOf(files, "ORDER").every((order) => order.startsWith("FLY to HOLD"));
+    Object.assign(orders, { files, holdsInstead, stops: stopsIn(files["goto_l10.ma"] ?? files.targets ?? "") });
   } catch (error) {
     orders.refusal = error.errors?.length === 1 ? reworded(error.errors[0]) : error.message;
   }

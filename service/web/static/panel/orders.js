@@ -69,15 +69,16 @@ function parts() {
     "div",
     { className: "card order" },
     paragraph("hint", from),
-    ...(advice ? [headline(orders), definitions(factsOf(orders))] : []),
-    ...supersessions(orders),
-    ...warningsIn(warnings),
+    advice && headline(orders),
     refusal &&
       notice(
         "error",
         `${advice ? "No files can be written" : "There is no advice"}. ${refusal}`,
         button("Try again", askForOrders),
       ),
+    advice && definitions(factsOf(orders)),
+    ...supersessions(orders),
+    ...warningsIn(warnings),
     ...(Object.keys(files).length ? sending(orders) : []),
     track && assumedOf(track),
   );
@@ -125,7 +126,7 @@ function factsOf({ advice, fix, files, holdsInstead }) {
     Until: timeText(advice.next_surfacing),
     "The plan's advice": holdsInstead ? adviceText(advice) : null,
     Speed: pace && `${figure(pace, 2)}${speed}`,
-    Surfaces: ellipse && `within ${figure(ellipse.semi_major, 2)}${length} of ${positionText(ellipse.center, 1)}`,
+    Surfaces: ellipse && `within ${figure(ellipse.semi_major, 2)}${length} of ${positionText(ellipse.center, 1)} (95%)`,
     "Bound for":
       route &&
       `${route.arrived ? "Arrived at " : ""}destination ${route.destination}, ${figure(route.distance_to_go)}${length} off`,

@@ -281,6 +281,11 @@ def test_a_launch_that_is_put_off_by_the_clock(visit, api, tmp_path):
     expect(pilot["path.next"]).to_have_count(0)
     expect(pilot[".order dl"]).not_to_contain_text("Surfaces")
 
+    pilot.drop("far.csv", "time,lon,lat\n2020-03-02 06:10,40,3.5\n")
+    expect(pilot[".order .error"]).to_be_visible()
+    pilot.button("Back to the launch").click()
+    wait_for(lambda: pilot["path.stay_in"].last.bounding_box()["width"] > 200)
+
     # In local time, by mistake.
     pilot.drop("fix.csv", "time,lon,lat\n2020-03-02 08:20,3.5,40\n")
     expect(pilot[".order"]).to_contain_text("in the future: it is now 2020-03-02 06:20 UTC")

@@ -17,20 +17,20 @@ export function startGlider() {
     if (state.track && onEarth() && !drawnResult() && !contains(viewExtent(), state.track.vehicles[0].last))
       fit(state.track, 0.3);
   });
+  let wasAstray = false;
   watch(["orders"], () => {
     if (!state.orders || !drawnResult()) return;
     const { time, x, y } = state.orders.fix;
     showTime(time);
-    const view = viewExtent();
-    if (!contains(view, [x, y]))
-      fit(
-        extentOf([
-          [view.x[0], view.y[0]],
-          [view.x[1], view.y[1]],
-          [x, y],
-        ]),
-        0.1,
-      );
+    const [west, east, south, north] = state.result.layers.view;
+    const both = extentOf([
+      [west, south],
+      [east, north],
+      [x, y],
+    ]);
+    // A wrong log takes the view far out, and the right one brings it back.
+    if (wasAstray || !contains(viewExtent(), [x, y])) fit(both, 0.1);
+    wasAstray = !contains({ x: [west, east], y: [south, north] }, [x, y]);
   });
 }
 

@@ -69,10 +69,19 @@ export function turns() {
   };
 }
 
-export const remember = (name, value) => localStorage.setItem(PREFIX + name, JSON.stringify(value ?? null));
+// Each tab keeps its own, since two may fly two gliders. A new tab starts from what any tab last changed.
+const STORES = [sessionStorage, localStorage];
 
-export const recall = (name) => JSON.parse(localStorage.getItem(PREFIX + name)) ?? undefined;
+export function remember(name, value) {
+  for (const store of STORES) store.setItem(PREFIX + name, JSON.stringify(value ?? null));
+}
+
+export function recall(name) {
+  const text = sessionStorage.getItem(PREFIX + name) ?? localStorage.getItem(PREFIX + name);
+  if (text) sessionStorage.setItem(PREFIX + name, text);
+  return JSON.parse(text) ?? undefined;
+}
 
 export function forgetAll() {
-  for (const key of Object.keys(localStorage)) if (key.startsWith(PREFIX)) localStorage.removeItem(key);
+  for (const store of STORES) for (const key of Object.keys(store)) if (key.startsWith(PREFIX)) store.removeItem(key);
 }

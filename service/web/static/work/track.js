@@ -1,6 +1,7 @@
 // The glider's track. Each surfacing makes a new one on the service, of the earlier fixes and the new.
 
 import { getJson } from "../api.js";
+import { byId } from "../dom.js";
 import { recall, remember, state, turns, update } from "../state.js";
 import { isoTime, timeNumber, timeText } from "../words.js";
 import { isPlan } from "./places.js";
@@ -45,7 +46,7 @@ export const addLogs = (files) =>
   extend(async () => {
     const earlier = soleTrack();
     const forOrders = isPlan(state.job?.processID);
-    const declination = forOrders && recall("declination");
+    const declination = forOrders && byId("declination").value;
     const options = declination ? { declination } : {};
     if (!earlier) return begun(await upload("tracks", files, options));
     const track = await upload("tracks", [table(earlier.fixes, earlier), ...files], options);

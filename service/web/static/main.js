@@ -9,6 +9,7 @@ import { acceptFiles } from "./work/files.js";
 import { chooseFlow } from "./work/flows.js";
 import { followAddress } from "./work/job.js";
 import { refresh } from "./work/stored.js";
+import { resumeTrack } from "./work/track.js";
 
 const start = guarded(async () => {
   try {
@@ -23,6 +24,7 @@ const start = guarded(async () => {
   byId("key-form").hidden = true;
   await Promise.all(["datasets", "tracks", "jobs"].map(refresh));
   chooseFlow(recall("flow"));
+  await resumeTrack();
   byId("sign-out").hidden = !hasKey();
   document.querySelector("main").hidden = false;
   startChart();

@@ -77,17 +77,17 @@ def test_a_flat_dataset_from_its_file_to_a_download_and_its_deletion(visit, api,
     assert api.get(job).json()["status"] == "dismissed"
 
 
-def test_a_tab_keeps_its_own_places_through_a_reload(visit, coastal_flow):
+def test_a_tab_keeps_its_own_places_and_its_track_through_a_reload(visit, coastal_flow):
     pilot = visit(flow=coastal_flow["id"], study="loiter-plan")
     pilot.type_position("40N 3E")
     pilot.button("Keep out: circle").click()
     pilot.type_position("40.1N 3E")
-    other = pilot.context.new_page()
-    other.goto(pilot.page.url)
-    other.get_by_label("Remove Keep out").click()
-    other.close()
+    pilot.drop("fix.csv", "id,time,lon,lat\nB,2020-03-01,3,40\n")
+    expect(pilot["#track option:checked"]).to_contain_text("Last fix of B")
+    pilot.page.evaluate("localStorage['corral:places:earth'] = '[]'")  # as another tab would
     pilot.page.reload()
     expect(pilot["#places"]).to_contain_text("Keep out")
+    expect(pilot["#track option:checked"]).to_contain_text("Last fix of B")
 
 
 def test_each_form_on_a_model_flow_holds_its_example(visit, api):

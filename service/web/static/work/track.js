@@ -2,7 +2,7 @@
 
 import { getJson } from "../api.js";
 import { byId } from "../dom.js";
-import { recall, remember, state, turns, update } from "../state.js";
+import { recall, remember, state, turns, update, watch } from "../state.js";
 import { isoTime, timeNumber, timeText } from "../words.js";
 import { isPlan } from "./places.js";
 import { remove, upload } from "./stored.js";
@@ -28,6 +28,12 @@ export function chooseTrack(id) {
   if ((id || null) === (state.track?.id ?? null) && !state.surfacing) return;
   additions = replaceTrack(async () => (id ? withFixes(await getJson(`tracks/${encodeURIComponent(id)}`)) : null));
   return additions;
+}
+
+/** Without it, a plan that is asked for after a reload would start from a launch. */
+export async function resumeTrack() {
+  await chooseTrack(state.tracks.find(({ id }) => id === recall("track"))?.id);
+  watch(["track"], () => remember("track", state.track?.id));
 }
 
 const withFixes = async (track) => ({ ...track, fixes: (await getJson(`tracks/${track.id}/fixes`)).fixes });

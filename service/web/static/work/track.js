@@ -26,9 +26,15 @@ async function replaceTrack(read, about = {}) {
 
 export function chooseTrack(id) {
   if ((id || null) === (state.track?.id ?? null) && !state.surfacing) return;
-  additions = replaceTrack(async () => (id ? withFixes(await getJson(`tracks/${encodeURIComponent(id)}`)) : null));
+  additions = replaceTrack(async () => (id ? withFixes(await trackOf(id)) : null));
   return additions;
 }
+
+const trackOf = (id) =>
+  getJson(`tracks/${encodeURIComponent(id)}`).catch((error) => {
+    if (error.status !== 404) throw error;
+    throw new Error("Their track is gone: it was deleted, or later fixes replaced it. Choose one in the library.");
+  });
 
 /** Without it, a plan that is asked for after a reload would start from a launch. */
 export async function resumeTrack() {

@@ -5,7 +5,7 @@ import { byId } from "../dom.js";
 import { recall, remember, state, turns, update, watch } from "../state.js";
 import { isoTime, timeNumber, timeText } from "../words.js";
 import { isPlan } from "./places.js";
-import { remove, upload } from "./stored.js";
+import { optionForms, remove, upload } from "./stored.js";
 
 // What the service calls a vehicle that its files do not name.
 const UNNAMED = "vehicle";
@@ -122,10 +122,15 @@ export async function undoFixes() {
 }
 
 function table(fixes, track) {
+  // That option outranks a column's own unit.
+  if (optionForms.tracks?.get().units)
+    throw new Error(
+      "The library's option `Units` would rescale the fixes so far too. Clear it, and head a table's columns as in `u (cm/s)`.",
+    );
   const name = track?.vehicles[0].name ?? UNNAMED;
   const [header, cell] = name === UNNAMED ? ["", ""] : [",vehicle", `,"${name.replaceAll('"', '""')}"`];
   const lines = fixes.map(
     ({ time, x, y, u, v, heading }) => [time, x, y, u, v, heading === null ? "drift" : heading].join() + cell,
   );
-  return new File([`time,lon,lat,u,v,heading${header}\n${lines.join("\n")}\n`], "fixes.csv");
+  return new File([`time,lon,lat,u (m/s),v (m/s),heading${header}\n${lines.join("\n")}\n`], "fixes.csv");
 }

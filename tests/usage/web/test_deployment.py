@@ -170,6 +170,8 @@ def test_a_route_across_180_by_touch(visit, api, tmp_path):
     pilot.button("No surfacing: polygon").tap()
     for corner in ((180, 60.12), (180.08, 60.12), (180.08, 60.16)):
         touch.tap(*pilot.pixel_of(*corner))
+    pilot["#ask"].evaluate("tab => tab.scrollTo(0, 0)")
+    expect(pilot["#run"]).to_be_in_viewport(ratio=1)
     pilot["#run"].tap()
     expect(pilot["#input-error"]).to_contain_text("Finish the shape")
     pilot.button("Done").tap()

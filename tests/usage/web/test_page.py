@@ -79,6 +79,8 @@ def test_a_flat_dataset_from_its_file_to_a_download_and_its_deletion(visit, api,
 
 def test_a_tab_keeps_its_own_places_and_its_track_through_a_reload(visit, coastal_flow):
     pilot = visit(flow=coastal_flow["id"], study="loiter-plan")
+    expect(pilot["#placing"]).to_be_visible()
+    pilot.button("Stay here").click()
     pilot.type_position("40N 3E")
     pilot.button("Keep out: circle").click()
     pilot.type_position("40.1N 3E")

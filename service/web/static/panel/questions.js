@@ -52,7 +52,8 @@ export async function chooseStudy(id) {
   const isLatest = newTurn();
   remember("study", id);
   if (id && !descriptions.has(id)) descriptions.set(id, await getJson(`processes/${id}?dialect=json-schema`));
-  if (isLatest()) update({ study: descriptions.get(id) ?? null, tool: null, sketch: [] });
+  // A copy, so that choosing the same question again offers its missing place again.
+  if (isLatest()) update({ study: id ? { ...descriptions.get(id) } : null, tool: null, sketch: [] });
 }
 
 export function startQuestions() {

@@ -20,7 +20,10 @@ from worker.kernels.lattices.gather import gather_rows
 from worker.studies.ais.boxes import Boxes
 from worker.studies.ais.tiles import TiledBlur
 
-REACH_SIGMAS = 10.0
+# How far a kick is followed, in sigmas. What lies beyond the shorter, 1e-12, is below the
+# eigensolver's tolerance. But a stationary density must keep its smallest entries.
+SHORT_REACH = 7.0
+LONG_REACH = 10.0
 _MOST_LATTICE_NODES = 8e6
 _MOST_NODES_PER_BOX_SIDE = 8
 # On the sphere, rows of latitude share a blur while its width in degrees is within this share.
@@ -35,11 +38,12 @@ class _Axis:
     walls: tuple[float, float] = (-math.inf, math.inf)
     reflects: bool = False
     period: float | None = None
+    reach_sigmas: float = LONG_REACH
 
     def lattice(self, points: Floats, sigma: float, widest_sigma: float, finest: int) -> Floats:
         box = self.edges[1] - self.edges[0]
         spacing = max(box / min(finest, math.ceil(2 * box / sigma)), sigma / 4)
-        reach = math.inf if self.reflects else REACH_SIGMAS * widest_sigma
+        reach = math.inf if self.reflects else self.reach_sigmas * widest_sigma
         low, high = np.clip(
             [np.nanmin(points), np.nanmax(points)], self.edges[0] - reach, self.edges[-1] + reach
         )
@@ -58,7 +62,7 @@ class _Axis:
         if period:
             sigma = min(sigma, 2 * period)  # by then the kick is uniform to rounding error
             images += [2 * self.walls[0] - centers] if self.reflects else []
-            turns = 1 + math.ceil(REACH_SIGMAS * sigma / period)
+            turns = 1 + math.ceil(self.reach_sigmas * sigma / period)
             images = [
                 image + turn * period for image in images for turn in range(-turns, turns + 1)
             ]
@@ -67,7 +71,7 @@ class _Axis:
     def _integrate(self, centers: Floats, sigma: float) -> Any:
         count = len(self.edges) - 1
         box = self.edges[1] - self.edges[0]
-        reach = REACH_SIGMAS * sigma
+        reach = self.reach_sigmas * sigma
         width = min(count, math.ceil(2 * reach / box) + 2)
         (near,) = np.nonzero((centers > self.edges[0] - reach) & (centers < self.edges[-1] + reach))
         first = np.clip((centers[near] - reach - self.edges[0]) // box, 0, count - width)
@@ -76,7 +80,7 @@ class _Axis:
         low, high = ((edges[columns + side] - centers[near, None]) / sigma for side in (0, 1))
         # Always the lower tail, where tiny masses suffer no cancellation.
         low, high = np.where(low > 0, (-high, -low), (low, high))
-        mass = np.where(high > -REACH_SIGMAS, special.ndtr(high) - special.ndtr(low), 0)
+        mass = np.where(high > -self.reach_sigmas, special.ndtr(high) - special.ndtr(low), 0)
         where = np.repeat(near, width), columns.ravel()
         return sparse.csr_array((mass.ravel(), where), (len(centers), count))
 
@@ -93,6 +97,7 @@ class KickTransfer:
         sigma: float,
         walls: Bounds,
         reflects: bool,
+        reach_sigmas: float,
     ) -> None:
         """`ends` gives x and y as [box, sample], for some of the boxes at a time, with NaN for a
         particle that is lost. Longitudes lie about the targets'. Among the `extremes` are the least
@@ -100,8 +105,9 @@ class KickTransfer:
         self._water_share = water_share
         x, y = extremes
         period = 360.0 if targets.wraps else None
-        x_axis = _Axis(targets.x_edges, walls[:2], reflects and math.isfinite(walls[0]), period)
-        y_axis = _Axis(targets.y_edges, walls[2:], reflects)
+        reflects_x = reflects and math.isfinite(walls[0])
+        x_axis = _Axis(targets.x_edges, walls[:2], reflects_x, period, reach_sigmas)
+        y_axis = _Axis(targets.y_edges, walls[2:], reflects, None, reach_sigmas)
         finest = int(
             np.clip((_MOST_LATTICE_NODES / targets.count) ** 0.5, 1, _MOST_NODES_PER_BOX_SIDE)
         )

@@ -17,7 +17,7 @@ from worker.model.errors import StudyError
 from worker.model.results import Arrays, Output, Result
 from worker.studies.ais.boxes import Boxes
 from worker.studies.ais.cautions import cautions, localised_cautions
-from worker.studies.ais.kick import KickTransfer
+from worker.studies.ais.kick import LONG_REACH, SHORT_REACH, KickTransfer
 from worker.studies.ais.localised import leans_on_edge, localised_sets
 from worker.studies.ais.partition import assign, contested, memberships
 from worker.studies.ais.spectrum import (
@@ -85,7 +85,7 @@ class AisStudy(Study[AisSpec]):
             )
 
         coherent = self.spec.method == "coherent"
-        closed = not coherent and self.facts.repeats and leak.max() < _CLOSED_LEAK
+        closed = self._may_be_stationary and leak.max() < _CLOSED_LEAK
         solve = coherent_spectrum if coherent else closed_spectrum if closed else open_spectrum
         count, tolerance = self.spec.vectors, TOLERANCE
         if self.spec.localised:
@@ -151,6 +151,10 @@ class AisStudy(Study[AisSpec]):
         x, y = targets.x_edges, targets.y_edges
         return self.result(summary, outputs, (x[0], x[-1], y[0], y[-1]))
 
+    @property
+    def _may_be_stationary(self) -> bool:
+        return self.spec.method != "coherent" and self.facts.repeats
+
     def _within_walls(self, x: Floats, y: Floats) -> np.ndarray:
         if self.spec.boundary == "open":
             return np.ones(len(x), bool)
@@ -200,6 +204,7 @@ class AisStudy(Study[AisSpec]):
             self._kick(),
             walls,
             self.spec.boundary == "reflect",
+            LONG_REACH if self._may_be_stationary else SHORT_REACH,
         )
 
     def _water_share(self, boxes: Boxes) -> Floats:

@@ -117,6 +117,8 @@ class DatasetDocument(UploadDocument):
     """Metres: the depths that `flow.depth` may ask for, if levels are kept."""
     max_water_depth: float | None = None
     """Metres, if the depth of the water is known."""
+    water_depth_is_bound: bool | None = None
+    """Whether the water may be deeper than is stored, since only the levels show its depth."""
     studies: list[str] | None = None
     """The processes that can run on it."""
     coast_rule: str | None = None

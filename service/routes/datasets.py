@@ -148,7 +148,9 @@ def _document(call: Call, entry: Entry) -> DatasetDocument:
 def _contents(entry: Entry) -> dict[str, Any]:
     shown = {"x", "y", "nx", "ny", "max_speed", "land_fraction", "detected", "assumed"}
     seabed = entry.bathymetry_info()
-    depths = {"max_water_depth": seabed.deepest} if seabed else {}
+    depths = {}
+    if seabed:
+        depths = {"max_water_depth": seabed.deepest, "water_depth_is_bound": seabed.lower_bound}
     if seabed and not entry.has_currents():
         alone = {"kind": "bathymetry", "geographic": True, "warnings": []}
         return seabed.model_dump(include=shown) | depths | alone

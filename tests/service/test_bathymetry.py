@@ -14,6 +14,7 @@ def test_bathymetry_is_uploaded_listed_named_drawn_and_deleted(served, api, coas
             "bathymetry"
         )
         depth = api.get(f"{path}/depth", params={"position": "40N 2E"}).json()
+        assert seabed.document["water_depth_is_bound"] is False
         assert depth == {"depth": pytest.approx(900), "lower_bound": False}
         assert api.get(f"{path}/velocity?x=2&y=40").status_code == 409
         assert api.get(f"{path}/quicklook.png").status_code == 200

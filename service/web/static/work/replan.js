@@ -55,7 +55,7 @@ function seabedAfter(flow) {
 
 function seabedRank(dataset) {
   if (!dataset?.max_water_depth) return 0;
-  return dataset.detected.bathymetry?.includes("lower bound") ? 1 : 2;
+  return dataset.water_depth_is_bound ? 1 : 2;
 }
 
 /** Those of the chart's destinations that the plan has left behind. */

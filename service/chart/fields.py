@@ -65,7 +65,10 @@ def _scale(name: str, values: Any) -> tuple[float, float] | None:
     if name in _NUMBERED:
         return None
     if values.ndim > 2:
-        values = values[:: math.ceil(len(values) / _MOST_SAMPLED_FRAMES)]
+        # In one index, or a stack's frames would be copied whole.
+        step = math.ceil(len(values) / _MOST_SAMPLED_FRAMES)
+        stride = 1 + math.isqrt(values.size // step // _MOST_SAMPLES)
+        values = values[::step, ::stride, ::stride]
     sample = values.reshape(-1)[:: 1 + values.size // _MOST_SAMPLES]
     sample = sample[np.isfinite(sample)]
     if name in _SHARES or not sample.size:

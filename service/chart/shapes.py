@@ -1,5 +1,6 @@
 """The lines, areas and points of a result, as the chart draws them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
@@ -122,8 +123,8 @@ def _particles(result: Result, notes: list[str]) -> Iterator[Shape]:
     if len(chosen) < len(ends):
         notes.append(f"{len(chosen):,} of {len(ends):,} particles are drawn.")
     if name == "final":
-        paths = result.outputs["paths"].values[chosen]
-        paths = paths[:, _spread(paths.shape[1], _MOST_ALONG)]
+        paths = result.outputs["paths"].values
+        paths = paths[chosen, :: math.ceil(paths.shape[1] / _MOST_ALONG)]
         starts = result["origin"][chosen] if "origin" in result.outputs else paths[:, 0]
         whole = np.concatenate([starts[:, None], paths, ends[chosen, None]], axis=1)
         yield _shape("path", "lines", whole)

@@ -1,12 +1,15 @@
 """`?slice=`: NumPy's basic indexing, parsed without eval."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from api_schemas.base import SpecError
+from worker.model.pieces import npy_header
 from worker.model.results import Output, Result
+from worker.model.stacks import Stack
 
 _WHOLE = r"\s*(-?\d{1,15})?\s*"
 _PART = re.compile(f"{_WHOLE}(?:(:){_WHOLE}(?::{_WHOLE})?)?", re.ASCII)
@@ -29,6 +32,32 @@ def slice_size(output: Output, text: str) -> int:
     """Without reading it."""
     shape = output.values.shape
     return int(np.broadcast_to(0, shape)[_parse(text, shape)].size)
+
+
+class StackSlice:
+    """Its .npy file, read a few rows at a time, since it may be as large as the stack."""
+
+    def __init__(self, stack: Stack, text: str) -> None:
+        first, *rest = _parse(text, stack.shape)
+        shape = np.broadcast_to(0, stack.shape)[first, *rest].shape
+        self._stack = stack
+        self._rows = np.ravel(np.arange(len(stack))[first])
+        self._rest = rest
+        self._header = npy_header(shape, stack.dtype)
+        self._row_bytes = np.broadcast_to(0, stack.shape)[0, *rest].size * stack.dtype.itemsize
+        self.npy_size = len(self._header) + len(self._rows) * self._row_bytes
+
+    def npy_bytes(self, start: int, stop: int, most_at_once: int) -> Iterator[bytes]:
+        """As `Stack.npy_bytes`, but never less than a row at once."""
+        yield self._header[start:stop]
+        if not self._row_bytes:
+            return
+        count = max(most_at_once // self._row_bytes, 1)
+        for row in range(0, len(self._rows), count):
+            begin = len(self._header) + row * self._row_bytes
+            if begin < stop and start < begin + count * self._row_bytes:
+                values = self._stack[self._rows[row : row + count], *self._rest]
+                yield values.tobytes()[max(start - begin, 0) : stop - begin]
 
 
 def _parse(text: str, shape: tuple[int, ...]) -> tuple[int | slice, ...]:

@@ -20,6 +20,7 @@ from service.export import FORMATS, NETCDF, formats_of
 from service.export.edition import EDITION
 from service.export.exporting import draw_picture, store_derived, write_derived, write_part
 from service.export.sizes import is_small_export
+from service.export.slices import StackSlice
 from service.http.problems import NotReadyError
 from service.http.ranges import ranged_response
 from service.http.reads import holds_tag
@@ -128,15 +129,14 @@ async def get_output(
         small = await call.for_download(is_small_export, entry, name, suffix, options)
         picture = await call.export(draw_picture, entry, name, options, small=small)
         return png_response(picture, headers)
+    if suffix == "npy" and (stack := await call.for_download(_stack, entry, name, part)):
+        headers["Content-Type"] = chosen.media_type
+        read = partial(_joined_bytes, call, stack)
+        return ranged_response(call.request, stack.npy_size, read, headers)
     if part is not None:
         content = await _part(call, entry, name, suffix, part)
         return Response(content, 200, headers, chosen.media_type)
     if suffix == "npy":
-        values = (await call.for_download(entry.result)).outputs[name].values
-        if isinstance(values, Stack):
-            read = partial(_joined_bytes, call, values)
-            headers["Content-Type"] = chosen.media_type
-            return ranged_response(call.request, values.npy_size, read, headers)
         path, after = await call.for_download(entry.output_file, name), None
     else:
         path, after = await _derived_file(call, entry, name, suffix)
@@ -176,7 +176,17 @@ def _array(call: Call, job_id: str, name: str) -> Response | None:
     return Response(path.read_bytes(), 200, reply.headers)
 
 
-async def _joined_bytes(call: Call, stack: Stack, start: int, stop: int) -> AsyncIterator[bytes]:
+def _stack(entry: Entry, name: str, part: str | None) -> Stack | StackSlice | None:
+    """None for an output that is one file."""
+    values = entry.result().outputs[name].values
+    if not isinstance(values, Stack):
+        return None
+    return values if part is None else StackSlice(values, part)
+
+
+async def _joined_bytes(
+    call: Call, stack: Stack | StackSlice, start: int, stop: int
+) -> AsyncIterator[bytes]:
     parts = stack.npy_bytes(start, stop, _Download.chunk_size)
     while (part := await call.for_download(next, parts, None)) is not None:
         yield part

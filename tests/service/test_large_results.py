@@ -1,12 +1,18 @@
 """Outputs that are large enough to be stored in pieces are served as any other."""
 
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
 import tifffile
 import xarray as xr
 from PIL import Image
+
+from service.chart.shapes import layers_of
+from service.export.slices import StackSlice
+from worker.store.entries import Entry
+from worker.store.folder import FolderStore
 
 SPIN = {"kind": "formula", "u": "-y", "v": "x", "domain": {"x": [-3, 3], "y": [-3, 3]}}
 SQUARE = {"x": [-1, 1], "y": [-1, 1], "nx": 150, "ny": 140}
@@ -30,6 +36,39 @@ def test_paths_lie_on_their_circles(api, served, paths):
     assert api.get(f"{paths}/results/paths.json?slice=-1").json() == whole[-1].tolist()
     assert "slice" in api.get(f"{paths}/results/paths.csv").json()["detail"]
     assert Image.open(io.BytesIO(api.get(f"{paths}/results/paths.png").content)).width > 500
+
+
+def result_of(served, job):
+    return Entry(FolderStore(served.data_dir), "jobs", job.rpartition("/")[2]).result()
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_slice_is_sent_a_few_rows_at_a_time(api, served, paths):
+    whole = api.array(paths, "paths")
+    path = f"{paths}/results/paths.npy"
+    for text, index in [
+        ("::-2,1:,0", np.s_[::-2, 1:, 0]),
+        ("7", 7),
+        ("-1,2,1", np.s_[-1, 2, 1]),
+        ("5:5", np.s_[5:5]),
+        (":,3:3", np.s_[:, 3:3]),
+    ]:
+        np.save(file := io.BytesIO(), np.array(whole[index], order="C"))
+        assert api.get(path, params={"slice": text}).content == file.getvalue()
+        reply = api.get(path, params={"slice": text}, headers={"Range": "bytes=100-3000000"})
+        assert reply.content == file.getvalue()[100:3000001]
+    assert api.get(path, params={"slice": "0,0,2"}).status_code == 422
+    part = StackSlice(result_of(served, paths).outputs["paths"].values, "1:")
+    sent = part.npy_bytes(0, part.npy_size, 2**20)
+    assert peak_bytes(lambda: sum(map(len, sent))) < whole.nbytes / 8
 
 
 def test_ranges_are_answered_as_for_a_file(api, paths):
@@ -67,6 +106,7 @@ def test_a_series_has_every_format_and_frees_its_space(api, served, tmp_path):
     outcome = tifffile.imread(io.BytesIO(api.get(f"{job}/results/outcome.tif").content))
     assert outcome.shape == (17, 500, 1000)
     assert api.get(f"{job}/layers").json()["fields"][0]["frames"] == 17
+    assert peak_bytes(lambda: layers_of(result_of(served, job))) < 3 * last.nbytes
     assert (served.data_dir / job[1:] / "pieces").exists()
     api.delete(job)
     assert not (served.data_dir / job[1:] / "pieces").exists()

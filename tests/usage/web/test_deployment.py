@@ -150,6 +150,28 @@ def test_a_deployment_from_a_dropped_forecast_to_a_new_plan(visit, api, tmp_path
     expect(pilot[".order"]).to_contain_text("Fix of unit_1, 2020-03-01 12:00 UTC")
 
 
+def test_refusals_speak_to_the_pilot(visit, api, served, tmp_path):
+    job = api.run(
+        "loiter-plan",
+        flow=api.flow(forecast(tmp_path)),
+        stay_in={"kind": "circle", "center": [3.5, 40], "radius": "25km"},
+        keep_out=[{"kind": "circle", "center": [3.65, 40], "radius": "4km"}],
+        particles=200,
+    )
+    pilot = visit(f"{served.url}/#job={job.rpartition('/')[2]}&track={'0' * 32}")
+    expect(pilot["#orders .error"]).to_contain_text("Their track is gone")
+    pilot.drop("unit_1.log", dialog("06:00", "4000.000", "339.000"))
+    refusal = pilot[".headline + .error"]
+    expect(refusal).to_contain_text("is outside the plan's waters.")
+    expect(refusal).to_be_in_viewport()
+
+    pilot.button("Library").click()
+    pilot["#tracks-options summary"].click()
+    pilot.field("Units").fill("cm/s")
+    pilot.drop("unit_1.log", dialog("12:00", "4000.000", "330.000"))
+    expect(pilot["#orders .error"]).to_contain_text("would rescale the fixes so far")
+
+
 def test_a_route_across_180_by_touch(visit, api, tmp_path):
     pilot = visit(device=TABLET, **FEW_GLIDERS)
     touch = pilot.page.touchscreen

@@ -48,7 +48,12 @@ export function bindFor(boundFor) {
 
 const SUBJECTS = { track: "The track", x: "The fix", destination: "“Bound for”, below," };
 
-const reworded = ({ field, message }) => `${SUBJECTS[field] ?? field} ${message}`;
+function reworded({ field, message }) {
+  // The card is the advice.
+  const text = message.replace(/: see \/advice\.?/, ".");
+  const hasSubject = field === "x" && text.includes(" from here ");
+  return hasSubject ? text[0].toUpperCase() + text.slice(1) : `${SUBJECTS[field] ?? field} ${text}`;
+}
 
 /**
  * The paragraphs under a heading in the files' opening comments. They may say more than the advice.

@@ -21,7 +21,7 @@ def has_geometry(result: Result, name: str) -> bool:
 
 
 def features_of(result: Result, name: str) -> Iterator[Feature]:
-    check_text_size(result.outputs[name].values)
+    check_text_size(result.outputs[name].values, "run a smaller job")
     return _FEATURES[name](result)
 
 

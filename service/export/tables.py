@@ -53,12 +53,12 @@ def write_csv(result: Result, name: str) -> bytes:
     return str(table.to_csv(index=False, lineterminator="\n")).encode()
 
 
-def check_text_size(values: Any) -> None:
+def check_text_size(values: Any, remedy: str = "ask for a slice") -> None:
     if values.size > MOST_TEXT_VALUES:
         raise SpecError(
             "slice",
             f"{values.size:,} values are more than the {MOST_TEXT_VALUES:,} that a text format "
-            "holds: ask for a slice, or use .npy or all.nc",
+            f"holds: {remedy}, or use .npy or all.nc",
         )
 
 

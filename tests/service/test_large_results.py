@@ -35,6 +35,7 @@ def test_paths_lie_on_their_circles(api, served, paths):
     np.testing.assert_array_equal(api.array(paths, "paths", slice="::-997,5"), whole[::-997, 5])
     assert api.get(f"{paths}/results/paths.json?slice=-1").json() == whole[-1].tolist()
     assert "slice" in api.get(f"{paths}/results/paths.csv").json()["detail"]
+    assert "smaller job" in api.get(f"{paths}/results/paths.geojson").json()["detail"]
     assert Image.open(io.BytesIO(api.get(f"{paths}/results/paths.png").content)).width > 500
 
 

@@ -139,7 +139,7 @@ def mediterranean(folder):
     inland, afloat = (ndimage.distance_transform_edt(side, cell) for side in (land, ~land))
 
     def task_on(x, y):
-        at_nodes = sea.fillna(0).interp(longitude=x, latitude=y).to_array().values
+        at_nodes = sea.fillna(0).interp(longitude=x, latitude=y).to_dataarray().values
         across = np.cos(np.radians(y))[:, None] + 0 * x
         per_metre_a_second = KM_A_DAY / KM_PER_DEGREE / np.stack([across, 0 * across + 1], -1)
         stride = (len(fine_x) - 1) // (len(x) - 1)

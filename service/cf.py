@@ -1,7 +1,6 @@
 """A result as an xarray Dataset that follows the CF conventions."""
 
 import json
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,9 +31,10 @@ def as_dataset(result: Result) -> xr.Dataset:
     }
     if result.summary["seed"] is not None:
         attributes["seed"] = result.summary["seed"]
-    outputs = {name: replace(out, values=result[name]) for name, out in result.outputs.items()}
-    result = replace(result, outputs=outputs)  # each joined once
-    variables = {name: (out.dims, out.values, _describe(out)) for name, out in outputs.items()}
+    result = result.joined()
+    variables = {
+        name: (out.dims, out.values, _describe(out)) for name, out in result.outputs.items()
+    }
     dataset = xr.Dataset(variables, attrs=attributes)
     _place_maps(dataset, result.frame.geographic)
     for name in _PATHS.keys() & result.outputs.keys():

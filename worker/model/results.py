@@ -56,6 +56,11 @@ class Result:
         values: NDArray[Any] | Pieces = self.outputs[name].values
         return np.asarray(values) if isinstance(values, Pieces) else values
 
+    def joined(self) -> Result:
+        """With each output as one array."""
+        whole = {name: replace(out, values=self[name]) for name, out in self.outputs.items()}
+        return replace(self, outputs=whole)
+
     def summary_as[Model: Summary](self, model: type[Model]) -> Model:
         """The summary as its study's model, or a base of that. `summary` is its JSON form."""
         summary = restore(self.spec.summary_model, self.summary)

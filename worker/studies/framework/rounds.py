@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
@@ -63,10 +62,7 @@ class RoundsStudy[Spec: StudySpec](Study[Spec]):
         self._report = report
         self._share = 0.0
         result = self._replay(len(self.stages()), parts.__getitem__).answer
-        if self.only_saved:
-            return result
-        whole = {name: replace(each, values=result[name]) for name, each in result.outputs.items()}
-        return replace(result, outputs=whole)
+        return result if self.only_saved else result.joined()
 
     def _replay(self, stage: int, part: Callable[[int], Arrays]) -> Progress[Result]:
         """Up to the start of a stage, from as far as this process has got."""

@@ -74,7 +74,7 @@ class Forecast:
         frame = self.frame
         layers = np.concatenate([self.velocity, *self.drifts], axis=-1)
         velocity = np.nan_to_num(layers, copy=False) * np.float32(frame.seconds / frame.metres)
-        time, y, x = map(axis_of, (self.times, self.y, self.x), strict=True)
+        time, y, x = map(axis_of, (self.times, self.y, self.x))
         return Currents(velocity, time, y, x, KM_PER_DEGREE if frame.geographic else 0.0)
 
     def local(self, x: Any) -> Any:

@@ -308,7 +308,8 @@ def test_a_launch_that_is_put_off_by_the_clock(visit, api, tmp_path):
     pilot.drop("far.csv", "time,lon,lat\n2020-03-02 06:10,40,3.5\n")
     expect(pilot[".order .error"]).to_be_visible()
     pilot.button("Back to the launch").click()
-    wait_for(lambda: pilot["path.stay_in"].last.bounding_box()["width"] > 200)
+    # It has no box while it is being drawn again.
+    wait_for(lambda: (box := pilot["path.stay_in"].last.bounding_box()) and box["width"] > 200)
 
     # In local time, by mistake.
     pilot.drop("fix.csv", "time,lon,lat\n2020-03-02 08:20,3.5,40\n")

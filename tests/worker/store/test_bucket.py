@@ -48,7 +48,10 @@ def test_a_large_array_streams_both_ways_and_is_mapped(bucket, tmp_path):
     assert (folder / "empty").read_bytes() == b""
 
 
-def test_of_many_writers_one_wins_whole_and_the_rest_leave_nothing(seaweed, bucket):
+def test_of_many_writers_one_wins_whole_and_the_rest_leave_nothing(seaweed, bucket, monkeypatch):
+    # The server queues them, and the last may wait longer than a request is usually given.
+    monkeypatch.setattr("worker.store.s3._QUICK_SECONDS", 60)
+
     def write(number):
         content = LARGE + bytes([number])
         return bucket.publish("a/end", {"one": content, "two": content}) and content
